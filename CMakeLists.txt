@@ -1,0 +1,64 @@
+cmake_minimum_required(VERSION 3.20...4.0)
+project(mzkern LANGUAGES CXX)
+
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "mzkern uses GCC vector extensions: build it with GCC, Clang or clang-cl.")
+endif()
+
+set(MZKERN_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# Link-time optimisation could inline one instruction set's code into another's.
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+if(MSVC)
+  set(gnu "/clang:") # clang-cl takes GNU-style options behind this prefix
+endif()
+include_directories(cpp)
+add_compile_options(${gnu}-Wall ${gnu}-Wextra ${gnu}-Wno-psabi ${gnu}-fno-math-errno)
+if(MZKERN_SANITIZE)
+  add_compile_options(-fsanitize=${MZKERN_SANITIZE} -fno-sanitize-recover=all -O1 -g1)
+  add_link_options(-fsanitize=${MZKERN_SANITIZE})
+endif()
+
+file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+file(GLOB simd_sources CONFIGURE_DEPENDS cpp/*/*.simd.cpp)
+file(GLOB portable_sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+list(REMOVE_ITEM portable_sources ${binding_sources} ${simd_sources})
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  set(instruction_sets baseline avx2 avx512)
+  set(avx2_options -mavx2 -mfma -mbmi -mbmi2)
+  set(avx512_options ${avx2_options} -mavx512f -mavx512dq -mavx512bw -mavx512vl
+                     -mprefer-vector-width=512)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64|ARM64")
+  set(instruction_sets neon)
+else()
+  set(instruction_sets baseline)
+endif()
+
+pybind11_add_module(_core NO_EXTRAS ${binding_sources} ${portable_sources})
+# Portable code decides what is inside a tolerance, so it must round alike on every machine.
+target_compile_options(_core PRIVATE ${gnu}-ffp-contract=off)
+target_link_libraries(_core PRIVATE Threads::Threads)
+
+# The linker keeps the first copy of an inline function that several objects share. Objects go
+# from the narrowest instruction set to the widest, so every caller can run the copy that is kept.
+foreach(isa IN LISTS instruction_sets)
+  add_library(simd_${isa} OBJECT ${simd_sources})
+  target_compile_definitions(simd_${isa} PRIVATE MZKERN_ISA=${isa})
+  target_compile_options(simd_${isa} PRIVATE ${${isa}_options} ${gnu}-ffp-contract=fast)
+  target_link_libraries(_core PRIVATE $<TARGET_OBJECTS:simd_${isa}>)
+  add_dependencies(_core simd_${isa})
+endforeach()
+
+install(TARGETS _core DESTINATION mzkern)

@@ -1,0 +1,13 @@
+// The private extension module mzkern._core: one submodule a binder.
+#include <pybind11/pybind11.h>
+
+namespace mzkern::bindings {
+
+void bind_runtime(pybind11::module_ module);
+
+}  // namespace mzkern::bindings
+
+PYBIND11_MODULE(_core, module) {
+  using namespace mzkern::bindings;
+  bind_runtime(module.def_submodule("runtime"));
+}

@@ -1,0 +1,91 @@
+#include "runtime/executor.hpp"
+
+#include <algorithm>
+#include <condition_variable>
+#include <exception>
+#include <mutex>
+#include <utility>
+#include <vector>
+
+namespace mzkern {
+namespace {
+
+// Polling takes the GIL, which can cost 5 ms when another Python thread is busy.
+constexpr std::chrono::milliseconds kPollInterval{100};
+
+// Unwinds a task after another has failed; that failure is the one reported.
+struct Stopped {};
+
+}  // namespace
+
+Executor::Executor(int threads, std::function<void()> poll)
+    : threads_(std::max(threads, 1)),
+      poll_(std::move(poll)),
+      next_poll_(Clock::now() + kPollInterval) {}
+
+int Executor::workers_for(Index tasks) const {
+  return static_cast<int>(std::clamp<Index>(tasks, 1, threads_));
+}
+
+void Executor::checkpoint() {
+  if (stopping_.load(std::memory_order_acquire)) throw Stopped{};
+  if (!poll_ || std::this_thread::get_id() != owner_ || Clock::now() < next_poll_) return;
+  poll_();
+  next_poll_ = Clock::now() + kPollInterval;
+}
+
+void Executor::parallel_for(Index tasks, const Task& run) {
+  std::atomic<Index> next_task{0};
+  std::mutex mutex;
+  std::condition_variable helper_finished;
+  std::size_t finished_helpers = 0;
+  std::exception_ptr failure;
+
+  const auto noting_failure = [&](const auto& action) {
+    try {
+      action();
+    } catch (...) {
+      const std::lock_guard lock(mutex);
+      if (!failure) failure = std::current_exception();
+      stopping_.store(true, std::memory_order_release);
+    }
+  };
+  const auto work = [&](int worker) {
+    noting_failure([&] {
+      for (Index task; (task = next_task.fetch_add(1, std::memory_order_relaxed)) < tasks;) {
+        checkpoint();
+        run(task, worker);
+      }
+    });
+  };
+
+  std::vector<std::thread> helpers;
+  try {
+    for (int worker = 1; worker < workers_for(tasks); ++worker) {
+      helpers.emplace_back([&, worker] {
+        work(worker);
+        const std::lock_guard lock(mutex);
+        ++finished_helpers;
+        helper_finished.notify_one();
+      });
+    }
+  } catch (const std::exception&) {
+    // The system gives no more threads; those that started do all the work.
+  }
+  work(0);
+
+  const auto helpers_finish_soon = [&] {
+    std::unique_lock lock(mutex);
+    return helper_finished.wait_for(lock, kPollInterval,
+                                    [&] { return finished_helpers == helpers.size(); });
+  };
+  while (!helpers_finish_soon()) noting_failure([&] { checkpoint(); });
+  for (std::thread& helper : helpers) helper.join();
+
+  if (failure) {
+    stopping_.store(false, std::memory_order_relaxed);
+    std::rethrow_exception(failure);
+  }
+}
+
+}  // namespace mzkern

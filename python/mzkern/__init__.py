@@ -1,0 +1,21 @@
+"""Fast numeric kernels for mass spectrometry: correlation, formulas and unmixing."""
+
+from mzkern._errors import ConvergenceWarning, InputError, MissingExtraError, MzkernWarning
+from mzkern._lazy import lazy_submodules as _lazy_submodules
+from mzkern._runtime import RuntimeInfo, runtime_info
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "InputError",
+    "MissingExtraError",
+    "MzkernWarning",
+    "RuntimeInfo",
+    "runtime_info",
+]
+
+# These load pandas, SciPy or an extra, so they wait until they are used.
+__getattr__ = _lazy_submodules(
+    __name__, ("cluster", "estimators", "io", "plot", "signals", "simulate", "workflows")
+)

@@ -1,0 +1,64 @@
+"""Checks of arguments. Every error names the argument."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mzkern._typing import Floats
+
+_Choice = TypeVar("_Choice")
+
+
+def as_floats(value: ArrayLike, name: str, *, ndim: int | tuple[int, ...]) -> Floats:
+    """Return float32 and float64 arrays as they are, and other real numbers as float64."""
+    if hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and value.mask.any():
+        raise ValueError(f"{name} has masked entries; fill them first")
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers") from error
+    if array.dtype.kind not in "fiub":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    allowed = (ndim,) if isinstance(ndim, int) else ndim
+    if array.ndim not in allowed:
+        wanted = " or ".join(f"{count}-D" for count in allowed)
+        raise ValueError(f"{name} must be {wanted}, but has shape {array.shape}")
+    single = array.dtype.kind == "f" and array.dtype.itemsize == 4
+    array = array.astype(np.float32 if single else np.float64, copy=False)
+    return array if array.flags.aligned else array.copy()
+
+
+def as_integer(value: object, name: str, *, minimum: int | None = None) -> int:
+    """Return a whole number; floats and booleans are refused."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if minimum is not None and int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {value}")
+    return int(value)
+
+
+def as_number(
+    value: object, name: str, *, minimum: float | None = None, above: float | None = None
+) -> float:
+    """Return a finite real number that is at least ``minimum`` and more than ``above``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {number}")
+    if minimum is not None and number < minimum:
+        raise ValueError(f"{name} must be at least {minimum:g}, not {number:g}")
+    if above is not None and number <= above:
+        raise ValueError(f"{name} must be more than {above:g}, not {number:g}")
+    return number
+
+
+def as_choice(value: _Choice, name: str, choices: Collection[_Choice]) -> _Choice:
+    """Return ``value`` if it is one of ``choices``."""
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value

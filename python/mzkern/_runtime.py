@@ -1,0 +1,93 @@
+"""Which instruction set, and how many threads, the kernels use."""
+
+import functools
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from mzkern._arguments import as_integer
+from mzkern._core import runtime as _native
+
+# More than any machine has; it keeps a slip of the keyboard from starting millions of threads.
+_MAX_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class RuntimeInfo:
+    """How the kernels run in this process. ``threads`` is what ``threads=None`` means."""
+
+    isa: str
+    vector_bits: int
+    available_isas: tuple[str, ...]
+    threads: int
+
+
+def runtime_info() -> RuntimeInfo:
+    """Report the instruction set in use and the default number of threads."""
+    return RuntimeInfo(
+        isa=_native.active_isa(),
+        vector_bits=8 * _native.active_vector_bytes(),
+        available_isas=tuple(_native.available_isas()),
+        threads=resolve_threads(None),
+    )
+
+
+def resolve_threads(threads: int | None) -> int:
+    """Turn a ``threads`` argument into a count."""
+    if threads is None:
+        threads = _threads_from_environment() or _usable_cpus()
+    return min(as_integer(threads, "threads", minimum=1), _MAX_THREADS)
+
+
+def _threads_from_environment() -> int | None:
+    if own := os.environ.get("MZKERN_NUM_THREADS", "").strip():
+        if not own.isdecimal() or int(own) < 1:
+            raise ValueError(f"MZKERN_NUM_THREADS must be a positive integer, not {own!r}")
+        return int(own)
+    # OpenMP allows a list, outermost level first. A bad value is for its owner to report.
+    outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return int(outermost) if outermost.isdecimal() else None
+
+
+def _usable_cpus() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    cpus = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return min(cpus, _cgroup_cpus(Path("/")) or cpus)
+
+
+@functools.cache
+def _cgroup_cpus(root: Path) -> int | None:
+    """Return the tightest CPU quota of this process's control group and those above it."""
+    quotas = []
+    for membership in _words_of(root / "proc/self/cgroup"):
+        controllers, _, group = membership.partition(":")[2].partition(":")
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        own = Path(group.lstrip("/"))
+        for level in (own, *own.parents):
+            folder = root / "sys/fs/cgroup" / controllers / level
+            words = _words_of(folder / "cpu.max") or (
+                _words_of(folder / "cpu.cfs_quota_us") + _words_of(folder / "cpu.cfs_period_us")
+            )
+            if len(words) == 2 and all(word.isdecimal() for word in words):
+                quotas.append(math.ceil(int(words[0]) / int(words[1])))
+    return min(quotas, default=None)
+
+
+def _words_of(path: Path) -> list[str]:
+    try:
+        return path.read_text(errors="replace").split()
+    except OSError:
+        return []
+
+
+def _apply_forced_isa() -> None:
+    if forced := os.environ.get("MZKERN_ISA", "").strip().lower():
+        try:
+            _native.select_isa(forced)
+        except ValueError as error:
+            raise ValueError(f"MZKERN_ISA: {error}") from None
+
+
+_apply_forced_isa()

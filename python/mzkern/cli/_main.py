@@ -1,0 +1,64 @@
+"""Finds the command, runs it, and turns every foreseeable failure into one line."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from mzkern import __version__
+from mzkern.cli._messages import USER_ERRORS, describe, show_warning
+
+# Each is `command` in the module `_<name>`, imported only when it is asked for.
+_COMMANDS = ("ambient", "convert", "demo", "formula", "info", "link", "mobility", "sims", "unmix")
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_CLOSED_PIPE = 141
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"mzkern.cli._{cmd_name}").command
+        return command
+
+
+@click.group("mzkern", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="mzkern")
+def _group() -> None:
+    """Fast correlation, formula enumeration and unmixing for mass spectrometry."""
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command and exit: 0 on success, 2 on bad input, 130 on Ctrl-C."""
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        sys.exit(_run(arguments))
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    try:
+        status = _group.main(arguments, prog_name="mzkern", standalone_mode=False)
+        sys.stdout.flush()
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.Abort:
+        click.echo("mzkern: interrupted", err=True)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more at exit, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _CLOSED_PIPE
+    except USER_ERRORS as error:
+        click.echo(f"mzkern: error: {describe(error)}", err=True)
+        return _BAD_INPUT
+    return status if isinstance(status, int) else 0

@@ -1,0 +1,74 @@
+"""The look that all figures share. It is set on our own axes; matplotlib's globals stay."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from mzkern._extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Paul Tol's bright, vibrant and muted hues, which colour-blind readers can tell apart.
+_PALETTE = (
+    *("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377"),
+    *("#EE7733", "#332288", "#44AA99", "#882255", "#999933", "#000000"),
+)
+MUTED = "#B5B5B5"
+PANEL_INCHES = (7.0, 3.0)
+
+
+def color(index: int) -> str:
+    """Return the colour of the series with this number."""
+    return _PALETTE[index % len(_PALETTE)]
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading users' text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """Return the caller's axes, or those of a new pyplot figure, which a notebook will show."""
+    if ax is not None:
+        return ax
+    require("matplotlib", "Drawing figures")
+    from matplotlib import pyplot
+
+    return _tidy(pyplot.subplots(figsize=PANEL_INCHES, layout="constrained")[1])
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, panel: tuple[float, float] = PANEL_INCHES
+) -> tuple[Figure, list[Axes]]:
+    """Make a grid of axes, row by row, outside pyplot: it needs no screen and no closing.
+
+    Margins are fixed in inches, since a layout engine would draw every figure twice.
+    """
+    require("matplotlib", "Drawing figures")
+    from matplotlib.figure import Figure
+
+    left, right, bottom, top = 0.85, 0.2, 0.52, 0.38
+    width, height = panel
+    figure = Figure(figsize=(width * columns, height * rows))
+    grid = figure.subplots(
+        rows,
+        columns,
+        squeeze=False,
+        gridspec_kw={
+            "left": left / (width * columns),
+            "right": 1 - right / (width * columns),
+            "bottom": bottom / (height * rows),
+            "top": 1 - top / (height * rows),
+            "wspace": (left + right) / (width - left - right),
+            "hspace": (bottom + top) / (height - bottom - top),
+        },
+    )
+    return figure, [_tidy(ax) for ax in grid.flat]
+
+
+def _tidy(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.ticklabel_format(axis="y", scilimits=(-3, 4))
+    return ax

@@ -1,0 +1,1 @@
+"""Simulated runs whose truth is known, for tests, benchmarks and the demo."""

@@ -1,0 +1,1 @@
+"""One slow, obvious implementation of each kernel."""
