@@ -77,7 +77,7 @@ def main() -> int:
     print(f"mzkern {mzkern.__version__}, {isa}, Python {platform.python_version()}\n")
     print(f"| {' | '.join(_COLUMNS)} |\n|{'---|' * len(_COLUMNS)}")
     missed = False
-    for name in (each for name in asked for each in defaults.get(name, [name])):
+    for name in (each for word in asked for each in defaults.get(word, [word])):
         for row in workloads[name]():
             print(f"| {' | '.join(_cells(row))} |", flush=True)
             missed |= any(_misses(row))

@@ -19,6 +19,19 @@ settings.register_profile(
 )
 settings.load_profile("mzkern")
 
+# The tests of the native code, which need no extra and so run in a bare or emulated Python.
+NATIVE_TESTS = ("correlation", "formula", "unmixing", "runtime")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--native-only", action="store_true", help="test only the C++ code")
+
+
+def pytest_ignore_collect(collection_path, config):
+    if not config.getoption("--native-only") or not collection_path.is_file():
+        return None
+    return not (collection_path.parent.name in NATIVE_TESTS or "_kernel" in collection_path.name)
+
 
 @pytest.fixture(params=runtime.available_isas())
 def isa(request):
