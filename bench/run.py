@@ -46,9 +46,7 @@ def _cells(row: Row) -> list[str]:
         row.name,
         _duration(row.ours),
         f"{row.peer_name} {_duration(row.peer)}",
-        f"{row.peer / row.ours:.3g}x"
-        if row.peer < 999 * row.ours
-        else f"{row.peer / row.ours:.0f}x",
+        f"{float(f'{row.peer / row.ours:.3g}'):g}x",
         f"{row.goal:.3g}x{slow}" if row.goal else "",
         f"{row.ours / row.two_threads:.2f}x{unscaled}" if row.two_threads else "",
         f"{row.ours / row.limit:.1f}x" if row.limit else "",
