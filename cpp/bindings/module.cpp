@@ -3,6 +3,7 @@
 
 namespace mzkern::bindings {
 
+void bind_formula(pybind11::module_ module);
 void bind_runtime(pybind11::module_ module);
 
 }  // namespace mzkern::bindings
@@ -10,4 +11,5 @@ void bind_runtime(pybind11::module_ module);
 PYBIND11_MODULE(_core, module) {
   using namespace mzkern::bindings;
   bind_runtime(module.def_submodule("runtime"));
+  bind_formula(module.def_submodule("formula"));
 }

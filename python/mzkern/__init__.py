@@ -3,15 +3,31 @@
 from mzkern._errors import ConvergenceWarning, InputError, MissingExtraError, MzkernWarning
 from mzkern._lazy import lazy_submodules as _lazy_submodules
 from mzkern._runtime import RuntimeInfo, runtime_info
+from mzkern.formula import (
+    Candidates,
+    Formula,
+    Rules,
+    SearchTooLargeError,
+    count_formulas,
+    find_formulas,
+    iter_formulas,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Candidates",
     "ConvergenceWarning",
+    "Formula",
     "InputError",
     "MissingExtraError",
     "MzkernWarning",
+    "Rules",
     "RuntimeInfo",
+    "SearchTooLargeError",
+    "count_formulas",
+    "find_formulas",
+    "iter_formulas",
     "runtime_info",
 ]
 

@@ -1,0 +1,272 @@
+#include "formula/search.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <bit>
+#include <memory>
+#include <numeric>
+#include <utility>
+
+#include "formula/ranker.hpp"
+
+namespace mzkern::formula {
+namespace {
+
+// Below this mass tables are small anyway, and more tiers would only mean more of them.
+constexpr Mass kLowestCeiling = 256 * kDalton;
+// Measured, in the steps of plan.hpp.
+constexpr double kStepsPerPeak = 200;
+constexpr double kStepsPerFilteredEntry = 4;
+// Some tenths of a millisecond: enough to be worth a thread, and little to wait for at the end.
+constexpr double kStepsPerTask = 300'000;
+// With `best`, this many more formulas may gather before the worse ones are dropped.
+constexpr Index kLeastSurplus = 64;
+
+const PlannedTable kNothingToSearch;
+
+int tier_of(Window window) {
+  return static_cast<int>(std::bit_width(static_cast<Word>(window.high / kLowestCeiling)));
+}
+
+std::vector<Window> windows_of(const Space& space, std::span<const Peak> peaks) {
+  constexpr Mass kBeyondAnyWindow = static_cast<Mass>(2 * kMaxDaltons) * kDalton;
+  Mass heaviest = 0;
+  for (const Element& element : space.elements) {
+    heaviest = std::min(heaviest + element.reach(), kBeyondAnyWindow);
+  }
+  std::vector<Window> windows;
+  windows.reserve(peaks.size());
+  for (const Peak& peak : peaks) {
+    const auto [low, high] = window_of(peak, space.scale);
+    windows.push_back({std::max(low, space.lightest), std::min(high, heaviest)});
+  }
+  return windows;
+}
+
+// Fields are as narrow as the heaviest tier allows.
+Layout layout_for(const Space& space, std::span<const Window> windows) {
+  Mass ceiling = 0;
+  for (const Window& window : windows) {
+    if (!window.empty()) ceiling = std::max(ceiling, kLowestCeiling << tier_of(window));
+  }
+  std::vector<int> widths;
+  for (const auto& [mass, most] : space.elements) {
+    const auto largest = static_cast<Word>(std::min(most, ceiling / mass));
+    widths.push_back(static_cast<int>(std::bit_width(largest)));
+  }
+  return Layout(std::move(widths));
+}
+
+}  // namespace
+
+// One count or find: its peaks cut into tasks, and the working memory of its threads.
+class Search::Run {
+ public:
+  Run(const Search& search, Index first, Index last, const Selection& selection, Executor& executor)
+      : search_(search), first_(first), selection_(selection), executor_(executor) {
+    double steps = kStepsPerTask;
+    for (Index peak = first; peak < last; ++peak) {
+      if (steps >= kStepsPerTask) {
+        task_starts_.push_back(peak);
+        steps = 0;
+      }
+      steps += search.steps(peak, selection.best != kUnlimited);
+    }
+    task_starts_.push_back(last);
+    workers_.resize(executor.workers_for(tasks()));
+  }
+
+  std::vector<Index> count() {
+    std::vector<Index> counts(task_starts_.back() - first_);
+    for_each_peak([&](Worker& worker, Index, Index peak) {
+      Index count = 0;
+      worker.walker.count(search_.planned_for(peak), search_.windows_[peak], [&](Index more) {
+        count += more;
+        tally(worker, more);
+      });
+      counts[peak - first_] = count;
+    });
+    return counts;
+  }
+
+  // Without a filter, counting costs less than a second write of the result would.
+  Found count_then_fill() {
+    Found found = allocate(count());
+    for_each_peak([&](Worker& worker, Index, Index peak) {
+      const Codes target = codes_of(found, peak, peak + 1);
+      Index filled = 0;
+      worker.walker.list(search_.planned_for(peak), search_.windows_[peak], [&](Codes codes) {
+        copy_codes(codes, target.slice(filled, codes.size));
+        filled += codes.size;
+      });
+      if (selection_.sort) worker.ranker.sort(target, search_.peaks_[peak].mz);
+    });
+    return found;
+  }
+
+  // When most formulas are dropped, copying the rest costs less than a second walk would.
+  Found gather_then_join() {
+    std::vector<Index> counts(task_starts_.back() - first_);
+    std::vector<CodeList> lists;
+    for (Index task = 0; task < tasks(); ++task) lists.emplace_back(search_.layout_.words);
+    for_each_peak([&](Worker& worker, Index task, Index peak) {
+      const Codes kept = gather(worker, peak);
+      counts[peak - first_] = kept.size;
+      lists[task].append(kept);
+    });
+
+    Found found = allocate(counts);
+    executor_.parallel_for(tasks(), [&](Index task, int) {
+      const CodeList list = std::move(lists[task]);
+      copy_codes(list.from(0), codes_of(found, task_starts_[task], task_starts_[task + 1]));
+    });
+    return found;
+  }
+
+ private:
+  struct Worker {
+    Worker(const Search& search, Executor& executor)
+        : walker(search.layout_, search.filter_, executor),
+          ranker(search.ion_mass_, search.scale_.divisor, executor),
+          gathered(search.layout_.words) {}
+
+    Walker walker;
+    Ranker ranker;
+    CodeList gathered;
+    Index untallied = 0;
+  };
+
+  Index tasks() const { return std::ssize(task_starts_) - 1; }
+
+  template <class Visit>
+  void for_each_peak(Visit visit) {
+    executor_.parallel_for(tasks(), [&](Index task, int thread) {
+      auto& worker = workers_[thread];
+      if (!worker) worker = std::make_unique<Worker>(search_, executor_);
+      for (Index peak = task_starts_[task]; peak < task_starts_[task + 1]; ++peak) {
+        visit(*worker, task, peak);
+      }
+    });
+  }
+
+  // Stops a hopeless search early. Threads report seldom, so allocate has the last word.
+  void tally(Worker& worker, Index more) {
+    constexpr Index kWorthReporting = 1 << 16;
+    if ((worker.untallied += more) < kWorthReporting) return;
+    if ((total_ += std::exchange(worker.untallied, 0)) > selection_.limit) {
+      throw TooManyCandidates();
+    }
+  }
+
+  Found allocate(const std::vector<Index>& counts) const {
+    std::vector<Index> offsets(counts.size() + 1, 0);
+    std::partial_sum(counts.begin(), counts.end(), offsets.begin() + 1);
+    if (offsets.back() > selection_.limit) throw TooManyCandidates();
+    Buffer<Word> codes(offsets.back() * search_.layout_.words);
+    return {std::move(offsets), std::move(codes)};
+  }
+
+  Codes codes_of(const Found& found, Index first_peak, Index last_peak) const {
+    const Index start = found.offsets[first_peak - first_], end = found.offsets[last_peak - first_];
+    return {found.codes.data() + start, search_.layout_.words, end - start, found.offsets.back()};
+  }
+
+  // The formulas to keep for one peak. Once `best` of them are at hand, only a smaller error can
+  // matter, so the window closes in as the walk goes on.
+  Codes gather(Worker& worker, Index peak) {
+    const Index best = selection_.best;
+    const double mz = search_.peaks_[peak].mz;
+    CodeList& list = worker.gathered;
+    list.truncate(0);
+    worker.walker.list(search_.planned_for(peak), search_.windows_[peak], [&](Codes codes) {
+      tally(worker, std::clamp<Index>(best - list.size(), 0, codes.size));
+      list.append(codes);
+      if (list.size() < 2 * best + kLeastSurplus) return;
+      worker.ranker.sort(list.from(0), mz);
+      list.truncate(best);
+      if (const double ppm = worker.ranker.error_at(best - 1); ppm < kMaxPpm) {
+        constexpr double kAboveRounding = 1 + 1e-9;
+        worker.walker.narrow_to(window_of({mz, ppm * kAboveRounding, 0}, search_.scale_));
+      }
+    });
+    if (selection_.sort || best != kUnlimited) worker.ranker.sort(list.from(0), mz);
+    list.truncate(std::min(list.size(), best));
+    return list.from(0);
+  }
+
+  const Search& search_;
+  const Index first_;
+  const Selection selection_;
+  Executor& executor_;
+  std::vector<Index> task_starts_;  // and the end of the last task
+  std::vector<std::unique_ptr<Worker>> workers_;
+  std::atomic<Index> total_{0};
+};
+
+Search::Search(const Space& space, std::vector<Peak> peaks)
+    : scale_(space.scale),
+      peaks_(std::move(peaks)),
+      windows_(windows_of(space, peaks_)),
+      layout_(layout_for(space, windows_)) {
+  std::vector<Mass> masses;
+  for (const Element& element : space.elements) masses.push_back(element.mass);
+  ion_mass_ = layout_.form(masses, scale_.offset);
+
+  for (const Exclusion& exclusion : space.exclusions) {
+    std::vector<Check>& checks = filter_.emplace_back();
+    for (const auto& [weights, constant, test] : exclusion) {
+      checks.push_back({layout_.form(weights, constant), test});
+    }
+  }
+
+  for (const Window& window : windows_) {
+    if (window.empty()) continue;
+    const int index = tier_of(window);
+    if (index >= std::ssize(tiers_)) tiers_.resize(index + 1);
+    auto& [recipe, planned] = tiers_[index];
+    if (planned.plan) continue;
+    recipe = {space.elements, kLowestCeiling << index, layout_.widths};
+    planned = find_cached(recipe);
+    if (planned.plan) continue;
+    planned.plan = std::make_shared<Plan>(make_plan(recipe.elements, recipe.ceiling));
+  }
+}
+
+const PlannedTable& Search::planned_for(Index peak) const {
+  return windows_[peak].empty() ? kNothingToSearch : tiers_[tier_of(windows_[peak])].planned;
+}
+
+double Search::steps(Index peak, bool only_best) const {
+  if (windows_[peak].empty()) return 0;
+  const Work work = planned_for(peak).plan->work_for(windows_[peak]);
+  // A filter may reject so much that the window of `best` never closes in.
+  const double steps_per_entry = !filter_.empty() ? kStepsPerFilteredEntry : only_best ? 0 : 1;
+  return kStepsPerPeak + work.look_up_steps + work.entries * steps_per_entry;
+}
+
+void Search::build_tables(Executor& executor) {
+  std::vector<Tier*> missing;
+  for (auto tier = tiers_.rbegin(); tier != tiers_.rend(); ++tier) {
+    if (tier->planned.plan && !tier->planned.table) missing.push_back(&*tier);
+  }
+  if (missing.empty()) return;
+  executor.parallel_for(std::ssize(missing), [&](Index task, int) {
+    auto& [recipe, planned] = *missing[task];
+    planned.table = std::make_shared<Table>(*planned.plan, layout_);
+    keep_cached(recipe, planned);
+  });
+}
+
+std::vector<Index> Search::count(Index first, Index last, Executor& executor) {
+  build_tables(executor);
+  return Run(*this, first, last, {}, executor).count();
+}
+
+Found Search::find(Index first, Index last, const Selection& selection, Executor& executor) {
+  build_tables(executor);
+  Run run(*this, first, last, selection, executor);
+  const bool keeps_all = filter_.empty() && selection.best == kUnlimited;
+  return keeps_all ? run.count_then_fill() : run.gather_then_join();
+}
+
+}  // namespace mzkern::formula

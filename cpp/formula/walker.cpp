@@ -1,0 +1,155 @@
+#include "formula/walker.hpp"
+
+#include <algorithm>
+
+namespace mzkern::formula {
+namespace {
+
+// Loop turns and entries between two looks at the clock: a millisecond at the most.
+constexpr Index kStepsPerCheckpoint = 1 << 16;
+
+}  // namespace
+
+Walker::Walker(const Layout& layout, const Filter& filter, Executor& executor)
+    : layout_(layout),
+      filter_(filter),
+      executor_(executor),
+      steps_to_checkpoint_(kStepsPerCheckpoint),
+      looped_code_(layout.words),
+      bases_(layout.words * kBatchProbes),
+      block_(layout.words * kBlockStride) {}
+
+void Walker::count(const PlannedTable& planned, Window window,
+                   const std::function<void(Index)>& take) {
+  if (!filter_.empty()) return list(planned, window, [&](Codes codes) { take(codes.size); });
+  take_count_ = &take;
+  take_codes_ = nullptr;
+  walk(planned, window);
+  take_count_ = nullptr;
+}
+
+void Walker::list(const PlannedTable& planned, Window window,
+                  const std::function<void(Codes)>& take) {
+  take_codes_ = &take;
+  walk(planned, window);
+  take_codes_ = nullptr;
+}
+
+void Walker::narrow_to(Window window) {
+  window_ = {std::max(window_.low, window.low), std::min(window_.high, window.high)};
+}
+
+void Walker::walk(const PlannedTable& planned, Window window) {
+  if (window.empty()) return;
+  if (planned.plan.get() != plan_) prepare(*planned.plan);
+  table_ = planned.table.get();
+  window_ = window;
+  std::fill(looped_code_.begin(), looped_code_.end(), 0);
+  if (loops_.empty()) {
+    look_up(0);
+  } else {
+    run_loop(0, 0);
+  }
+  scan_batch();
+}
+
+void Walker::prepare(const Plan& plan) {
+  plan_ = &plan;
+  pivot_ = Modulus(plan.elements[plan.pivot].mass);
+  pivot_field_ = layout_.fields[plan.pivot];
+
+  Mass reach = 0;
+  const auto extend_reach = [&](int element) {
+    reach = std::min(reach + plan.elements[element].reach(), plan.ceiling);
+  };
+  extend_reach(plan.pivot);
+  for (const int element : plan.tabulated) extend_reach(element);
+  loops_.resize(plan.looped.size());
+  for (std::size_t depth = loops_.size(); depth-- > 0;) {
+    const int element = plan.looped[depth];
+    loops_[depth] = {plan.elements[element], layout_.fields[element], reach};
+    extend_reach(element);
+  }
+}
+
+// `mass` is that of the outer loops' atoms.
+void Walker::run_loop(std::size_t depth, Mass mass) {
+  const auto [element, field, reach_inside] = loops_[depth];
+  const bool innermost = depth + 1 == loops_.size();
+  const Mass shortfall = window_.low - mass - reach_inside;
+  const std::int64_t fewest = shortfall > 0 ? ceil_div(shortfall, element.mass) : 0;
+
+  Word& word = looped_code_[field.word];
+  const Word without_element = word;
+  std::int64_t count = fewest;
+  for (mass += count * element.mass; count <= element.most && mass <= window_.high; ++count) {
+    word = without_element + static_cast<Word>(count) * field.one();
+    if (innermost) {
+      look_up(mass);
+    } else {
+      run_loop(depth + 1, mass);
+    }
+    mass += element.mass;
+  }
+  word = without_element;
+  note_work(count - fewest + 1);
+}
+
+// What remains of the window is cut wherever it crosses a multiple of the pivot's mass.
+inline void Walker::look_up(Mass mass) {
+  const Mass lowest = std::max<Mass>(window_.low - mass, 0);
+  auto [quotient, low] = pivot_.divide(lowest);
+  for (Mass high = low + (window_.high - mass - lowest); high >= 0; high -= pivot_.mass()) {
+    Probe probe = table_->probe(quotient, low, std::min(high, pivot_.mass() - 1));
+    for (; probe.last - probe.first > kBatchEntries; probe.first += kBatchEntries) {
+      add_probe({probe.low, probe.high, quotient, probe.first, probe.first + kBatchEntries});
+    }
+    add_probe(probe);
+    ++quotient;
+    low = 0;
+  }
+}
+
+inline void Walker::add_probe(const Probe& probe) {
+  __builtin_prefetch(table_->keys() + probe.first);
+  if (take_codes_) {
+    __builtin_prefetch(table_->codes(0) + probe.first);
+    Word* base = bases_.data() + batch_probes_;
+    for (int word = 0; word < layout_.words; ++word) base[word * kBatchProbes] = looped_code_[word];
+    base[pivot_field_.word * kBatchProbes] += static_cast<Word>(probe.quotient)
+                                              << pivot_field_.shift;
+  }
+  probes_[batch_probes_] = probe;
+  batch_probes_ += probe.first < probe.last;  // a branch here would often be mispredicted
+  batch_entries_ += probe.last - probe.first;
+  if (batch_probes_ == kBatchProbes || batch_entries_ >= kBatchEntries) scan_batch();
+}
+
+void Walker::scan_batch() {
+  const std::span<const Probe> probes(probes_.data(), batch_probes_);
+  note_work(batch_entries_);
+  batch_probes_ = batch_entries_ = 0;
+  on_active_isa([&](auto isa) {
+    using Vectorised = Loops<isa()>;
+    if (!take_codes_) return (*take_count_)(Vectorised::count_matches(*table_, probes));
+
+    Codes found{block_.data(), layout_.words, 0, kBlockStride};
+    for (int word = 0; word < found.words; ++word) {
+      const Word* bases = bases_.data() + word * kBatchProbes;
+      found.size = Vectorised::write_matches(*table_, probes, word, bases, found.plane(word));
+    }
+    for (auto checks = filter_.begin(); checks != filter_.end() && found.size > 0; ++checks) {
+      found.size = Vectorised::exclude(*checks, found);
+    }
+    if (found.size > 0) (*take_codes_)(found);
+  });
+}
+
+inline void Walker::note_work(Index steps) {
+  steps_to_checkpoint_ -= steps;
+  if (steps_to_checkpoint_ > 0) return;
+  steps_to_checkpoint_ = kStepsPerCheckpoint;
+  executor_.checkpoint();
+}
+
+}  // namespace mzkern::formula

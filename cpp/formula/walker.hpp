@@ -1,0 +1,76 @@
+// Finds the compositions in one window of mass: each of them, once, in a fixed order.
+//
+// Nested loops go through the looped elements. For each of their combinations, the mass that
+// remains becomes a probe of the table. Probes are scanned in batches, which keeps the vector
+// loops long and lets the table's cache misses overlap.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <vector>
+
+#include "formula/cache.hpp"
+#include "formula/loops.hpp"
+#include "runtime/executor.hpp"
+
+namespace mzkern::formula {
+
+using Filter = std::vector<std::vector<Check>>;  // the exclusions of a Space, bound to a layout
+
+// Holds working memory, so each thread needs its own.
+class Walker {
+ public:
+  Walker(const Layout& layout, const Filter& filter, Executor& executor);
+
+  // Calls take(n) for each n compositions found.
+  void count(const PlannedTable& planned, Window window, const std::function<void(Index)>& take);
+
+  // Calls take(codes) for each block of compositions found.
+  void list(const PlannedTable& planned, Window window, const std::function<void(Codes)>& take);
+
+  // For `take` to call when it no longer needs what lies outside. Some of that may still come.
+  void narrow_to(Window window);
+
+ private:
+  // A batch ends at this many probes or entries: its matches then stay in the first-level cache.
+  static constexpr int kBatchProbes = 128;
+  static constexpr int kBatchEntries = 1024;
+  static constexpr Index kBlockStride = 2 * kBatchEntries + kWidestVector;
+
+  struct Loop {
+    Element element;
+    Field field;
+    Mass reach_inside;  // the most that the inner loops, the table and the pivot can add
+  };
+
+  void walk(const PlannedTable& planned, Window window);
+  void prepare(const Plan& plan);
+  void run_loop(std::size_t depth, Mass mass);
+  void look_up(Mass mass);
+  void add_probe(const Probe& probe);
+  void scan_batch();
+  void note_work(Index steps);
+
+  const Layout& layout_;
+  const Filter& filter_;
+  Executor& executor_;
+  Index steps_to_checkpoint_;
+
+  const Plan* plan_ = nullptr;
+  const Table* table_ = nullptr;
+  std::vector<Loop> loops_;
+  Modulus pivot_{1};
+  Field pivot_field_{};
+
+  Window window_{};
+  const std::function<void(Index)>* take_count_ = nullptr;
+  const std::function<void(Codes)>* take_codes_ = nullptr;
+  Buffer<Word> looped_code_;  // the counts that the loops stand at
+
+  std::array<Probe, kBatchProbes> probes_;
+  Buffer<Word> bases_;  // for each word and probe, what to add to a matching entry's code
+  Index batch_probes_ = 0, batch_entries_ = 0;
+  Buffer<Word> block_;
+};
+
+}  // namespace mzkern::formula
