@@ -4,6 +4,7 @@
 namespace mzkern::bindings {
 
 void bind_formula(pybind11::module_ module);
+void bind_link(pybind11::module_ module);
 void bind_runtime(pybind11::module_ module);
 
 }  // namespace mzkern::bindings
@@ -12,4 +13,5 @@ PYBIND11_MODULE(_core, module) {
   using namespace mzkern::bindings;
   bind_runtime(module.def_submodule("runtime"));
   bind_formula(module.def_submodule("formula"));
+  bind_link(module.def_submodule("link"));
 }
