@@ -5,6 +5,7 @@ namespace mzkern::bindings {
 
 void bind_formula(pybind11::module_ module);
 void bind_link(pybind11::module_ module);
+void bind_correlation(pybind11::module_ module);
 void bind_runtime(pybind11::module_ module);
 
 }  // namespace mzkern::bindings
@@ -14,4 +15,5 @@ PYBIND11_MODULE(_core, module) {
   bind_runtime(module.def_submodule("runtime"));
   bind_formula(module.def_submodule("formula"));
   bind_link(module.def_submodule("link"));
+  bind_correlation(module.def_submodule("correlation"));
 }

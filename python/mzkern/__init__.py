@@ -3,6 +3,13 @@
 from mzkern._errors import ConvergenceWarning, InputError, MissingExtraError, MzkernWarning
 from mzkern._lazy import lazy_submodules as _lazy_submodules
 from mzkern._runtime import RuntimeInfo, runtime_info
+from mzkern.correlation import (
+    CorrelatedPairs,
+    Correlation,
+    correlate,
+    correlate_pairs,
+    correlograms,
+)
 from mzkern.formula import (
     Candidates,
     Formula,
@@ -18,6 +25,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Candidates",
     "ConvergenceWarning",
+    "CorrelatedPairs",
+    "Correlation",
     "Formula",
     "InputError",
     "MissingExtraError",
@@ -25,6 +34,9 @@ __all__ = [
     "Rules",
     "RuntimeInfo",
     "SearchTooLargeError",
+    "correlate",
+    "correlate_pairs",
+    "correlograms",
     "count_formulas",
     "find_formulas",
     "iter_formulas",

@@ -1,0 +1,115 @@
+// Binds the correlation kernel. Results have the data's type.
+#include <algorithm>
+#include <optional>
+
+#include "bindings/support.hpp"
+#include "correlation/correlate.hpp"
+#include "correlation/plan.hpp"
+#include "correlation/screen.hpp"
+
+namespace mzkern::bindings {
+namespace {
+
+using namespace correlation;
+
+void require(bool holds) {
+  if (!holds) throw py::value_error("the arguments of the correlation kernel do not fit together");
+}
+
+// Calls run(kernels, data, executor) without the GIL, with the Kernels of the active set.
+template <class T, class Run>
+void run_kernel(MatrixView<const T> data, const Settings& settings, int threads, Run&& run) {
+  require(data.rows > 0 && settings.length >= 2 * data.rows);
+  run_without_gil(threads, [&](Executor& executor) {
+    on_active_isa([&](auto isa) { run(Kernels<isa(), T>{}, executor); });
+  });
+}
+
+// Allocates `count` of each measure, and has run(kernels, measures, executor) fill them.
+template <class T, class Run>
+py::tuple measure(MatrixView<const T> data, const Settings& settings, Index count, int threads,
+                  Run&& run) {
+  py::array_t<T> lag(count), peak(count), pearson(count), symmetry_index(count);
+  const Measures<T> measures{lag.mutable_data(), peak.mutable_data(), pearson.mutable_data(),
+                             symmetry_index.mutable_data()};
+  run_kernel(data, settings, threads,
+             [&](auto kernels, Executor& executor) { run(kernels, measures, executor); });
+  return py::make_tuple(lag, peak, pearson, symmetry_index);
+}
+
+py::tuple correlate(const py::array& array, const py::array& trace, Settings settings,
+                    int threads) {
+  const auto reference = span_of<const double>(trace);
+  return visit_float_matrix(array, [&](auto data) {
+    require(std::ssize(reference) == data.rows);
+    const auto run = [&](auto kernels, auto measures, Executor& executor) {
+      kernels.correlate(data, reference, settings, measures, executor);
+    };
+    return measure(data, settings, data.columns, threads, run);
+  });
+}
+
+void correlograms(const py::array& array, const py::array& trace, Settings settings,
+                  const py::array& output, int threads) {
+  const auto reference = span_of<const double>(trace);
+  visit_float_matrix(array, [&]<class T>(MatrixView<const T> data) {
+    const auto values = matrix_of<T>(output);
+    require(std::ssize(reference) == data.rows && values.rows == 2 * data.rows - 1 &&
+            values.columns == data.columns);
+    run_kernel(data, settings, threads, [&](auto kernels, Executor& executor) {
+      kernels.correlograms(data, reference, settings, values, executor);
+    });
+  });
+}
+
+py::tuple all_pairs(const py::array& array, Settings settings, int threads) {
+  return visit_float_matrix(array, [&](auto data) {
+    const auto run = [&](auto kernels, auto measures, Executor& executor) {
+      kernels.all_pairs(data, settings, measures, executor);
+    };
+    return measure(data, settings, data.columns * data.columns, threads, run);
+  });
+}
+
+py::tuple listed_pairs(const py::array& array, const py::array& reference_array,
+                       const py::array& ion_array, Settings settings, int threads) {
+  const auto references = span_of<const Index>(reference_array);
+  const auto ions = span_of<const Index>(ion_array);
+  return visit_float_matrix(array, [&](auto data) {
+    const auto exists = [&](Index ion) { return 0 <= ion && ion < data.columns; };
+    require(references.size() == ions.size() && std::ranges::all_of(references, exists) &&
+            std::ranges::all_of(ions, exists));
+    const auto run = [&](auto kernels, auto measures, Executor& executor) {
+      kernels.listed_pairs(data, references, ions, settings, measures, executor);
+    };
+    return measure(data, settings, std::ssize(ions), threads, run);
+  });
+}
+
+py::object screen(const py::array& array, bool center, double threshold, Index max_pairs,
+                  int threads) {
+  std::optional<PairList> list = visit_float_matrix(array, [&](auto data) {
+    require(data.rows > 0);
+    return run_without_gil(threads, [&](Executor& executor) {
+      return on_active_isa([&](auto isa) {
+        return screen_pairs<isa()>(data, center, threshold, max_pairs, executor);
+      });
+    });
+  });
+  if (!list) return py::none();
+  return py::make_tuple(to_numpy(std::move(list->references)), to_numpy(std::move(list->ions)));
+}
+
+}  // namespace
+
+void bind_correlation(py::module_ module) {
+  py::class_<Settings>(module, "Settings").def(py::init<Index, double, double, bool>());
+  module.def("fast_length", &fast_length);
+  module.def("correlate", &correlate);
+  module.def("correlograms", &correlograms);
+  module.def("all_pairs", &all_pairs);
+  module.def("listed_pairs", &listed_pairs);
+  module.def("screen_pairs", &screen);
+}
+
+}  // namespace mzkern::bindings

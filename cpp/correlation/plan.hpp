@@ -1,0 +1,50 @@
+// The schedule of a real Fourier transform: its passes, their twiddles, and where each bin lands.
+//
+// A trace of length N is a polynomial modulo z^N - 1, and its spectrum is its value at the roots.
+// As z^N - 1 = (z^(N/2) - 1)(z^(N/4) - i)(z^(N/4) + i), additions alone split it into a real
+// polynomial of half the length, which splits again, and a complex one of a quarter; the third
+// factor only holds the conjugates. Each complex polynomial is a branch, which mixed-radix passes
+// reduce to its bins. The bins are left out of order: a product of spectra does not care.
+#pragma once
+
+#include <complex>
+#include <vector>
+
+#include "runtime/matrix.hpp"
+
+namespace mzkern::correlation {
+
+// The shortest length that a Plan takes and that is at least `minimum`.
+Index fast_length(Index minimum);
+
+// Splits each of `groups` adjacent polynomials into `radix` of `stride` coefficients.
+struct Pass {
+  int radix;
+  Index groups, stride;
+  Index first_twiddle;  // each group has radix - 1 of them
+};
+
+// A range of bins that needs nothing outside it. One that fits the first-level cache holds all of
+// its passes; a larger one holds its first pass and leaves the rest to its children.
+struct Branch {
+  Index first, size;
+  std::vector<Pass> passes;
+  std::vector<Branch> children;
+};
+
+struct Plan {
+  explicit Plan(Index length);
+
+  Index bins() const { return length / 2 + odd_part; }
+
+  // The splitting ends at a real polynomial of 2 * odd_part coefficients. It is transformed as a
+  // complex one, so the first 2 * odd_part bins hold each conjugate too.
+  bool holds_conjugate_of(Index bin) const { return bin < 2 * odd_part; }
+
+  Index length, odd_part;
+  std::vector<Branch> branches;
+  std::vector<std::complex<double>> twiddles;
+  std::vector<Index> frequencies;  // of each bin, in cycles a length, from 0 to length / 2
+};
+
+}  // namespace mzkern::correlation

@@ -1,0 +1,24 @@
+// Finds the pairs of ions whose Pearson correlation may lie above a threshold.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "runtime/executor.hpp"
+#include "runtime/isa.hpp"
+#include "runtime/matrix.hpp"
+
+namespace mzkern::correlation {
+
+// Each reference is below its ion. Sorted by reference, then by ion.
+struct PairList {
+  std::vector<Index> references, ions;
+};
+
+// Misses no pair above the threshold, and may hold some that lie within rounding below it.
+// Gives nothing, as soon as that is known, if there are more than `max_pairs`.
+template <Isa, class T>
+std::optional<PairList> screen_pairs(MatrixView<const T> data, bool center, double threshold,
+                                     Index max_pairs, Executor& executor);
+
+}  // namespace mzkern::correlation

@@ -1,0 +1,7 @@
+"""Cross-correlation of ion traces, against one reference or pair by pair."""
+
+from mzkern.correlation._correlate import correlate, correlograms
+from mzkern.correlation._pairs import correlate_pairs
+from mzkern.correlation._results import CorrelatedPairs, Correlation
+
+__all__ = ["CorrelatedPairs", "Correlation", "correlate", "correlate_pairs", "correlograms"]

@@ -1,0 +1,113 @@
+"""Every ion against every other."""
+
+import os
+from typing import overload
+
+from numpy.typing import ArrayLike
+
+from mzkern._arguments import as_integer, as_number
+from mzkern._core import correlation as _native
+from mzkern.correlation._problem import Problem, pose
+from mzkern.correlation._results import CorrelatedPairs, Correlation
+
+# About 1 GB of results, which a laptop holds.
+_MAX_PAIRS = 20_000_000
+
+
+@overload
+def correlate_pairs(
+    data: ArrayLike,
+    *,
+    dt: float = ...,
+    lowpass: float | None = ...,
+    center: bool = ...,
+    axis: int = ...,
+    threads: int | None = ...,
+    threshold: None = ...,
+) -> Correlation: ...
+@overload
+def correlate_pairs(
+    data: ArrayLike,
+    *,
+    dt: float = ...,
+    lowpass: float | None = ...,
+    center: bool = ...,
+    axis: int = ...,
+    threads: int | None = ...,
+    threshold: float,
+    max_pairs: int = ...,
+) -> CorrelatedPairs: ...
+def correlate_pairs(
+    data: ArrayLike,
+    *,
+    dt: float = 1.0,
+    lowpass: float | None = None,
+    center: bool = True,
+    axis: int = 0,
+    threads: int | None = None,
+    threshold: float | None = None,
+    max_pairs: int = _MAX_PAIRS,
+) -> Correlation | CorrelatedPairs:
+    """Cross-correlate every pair of ions. The first arguments are those of `correlate`.
+
+    Args:
+        threshold: Keep only the pairs whose ``pearson`` is above this. None is missed, and
+            no ions x ions array is formed, so this suits 100,000 ions.
+        max_pairs: With a threshold, more pairs than this are an error, never cut short.
+
+    Returns:
+        Without a threshold, a `Correlation` of ions x ions arrays in which ``[i, j]`` is ion j
+        against reference i. With one, the `CorrelatedPairs`.
+    """
+    problem = pose(data, dt, lowpass, center, axis, threads)
+    if threshold is None:
+        return _all_pairs(problem)
+    threshold = as_number(threshold, "threshold")
+    if not -1 <= threshold <= 1:
+        raise ValueError(f"threshold is a correlation, from -1 to 1, not {threshold:g}")
+    return _pairs_above(problem, threshold, as_integer(max_pairs, "max_pairs", minimum=0))
+
+
+def _all_pairs(problem: Problem) -> Correlation:
+    needed = 4 * problem.ions**2 * problem.traces.itemsize
+    # The system would promise the memory, and kill the process when it came to be used.
+    if needed > _physical_memory():
+        raise MemoryError(
+            f"all pairs of {problem.ions:,} ions need {needed / 1e9:,.0f} GB;"
+            " give a threshold to keep only the pairs that correlate"
+        )
+    measures = problem.measure(
+        lambda settings: _native.all_pairs(problem.traces, settings, problem.threads)
+    )
+    return Correlation(*(values.reshape(problem.ions, problem.ions) for values in measures))
+
+
+def _pairs_above(problem: Problem, threshold: float, max_pairs: int) -> CorrelatedPairs:
+    traces, threads = problem.traces, problem.threads
+    limit = min(max_pairs, problem.ions**2)
+    candidates = _native.screen_pairs(traces, problem.center, threshold, limit, threads)
+    if candidates is None:
+        raise ValueError(
+            f"more than {max_pairs:,} pairs reach the threshold of {threshold:g};"
+            " raise threshold or max_pairs"
+        )
+    references, ions = candidates
+    lag, peak, pearson, symmetry_index = problem.measure(
+        lambda settings: _native.listed_pairs(traces, references, ions, settings, threads)
+    )
+    above = pearson > threshold
+    return CorrelatedPairs(
+        references[above],
+        ions[above],
+        lag[above],
+        peak[above],
+        pearson[above],
+        symmetry_index[above],
+    )
+
+
+def _physical_memory() -> float:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        return float("inf")
