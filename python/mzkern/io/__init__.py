@@ -1,7 +1,23 @@
 """Readers and writers. A reader tells the format from the content, not from the name."""
 
 from mzkern.io._csv import write_table
+from mzkern.io._detect import detect_format
+from mzkern.io._matrix import write_traces
+from mzkern.io._mgf import write_mgf
+from mzkern.io._msp import write_msp
+from mzkern.io._mzml_writer import write_mzml
+from mzkern.io._read import open_traces, read_peaks, read_run, read_spectra, read_traces
 
 __all__ = [
+    "detect_format",
+    "open_traces",
+    "read_peaks",
+    "read_run",
+    "read_spectra",
+    "read_traces",
+    "write_mgf",
+    "write_msp",
+    "write_mzml",
     "write_table",
+    "write_traces",
 ]

@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # A spreadsheet runs a cell that starts so, unless it is a plain number or only signs.
-_FORMULA = re.compile(r"(?![+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?\Z|[+-]+\Z)\s*[=+\-@]|[\t\r]")
+_FORMULA = re.compile(
+    r"(?![+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?\Z|[+-]+\Z)\s*[=+\-@]|[\t\r]"
+)
 
 
 def write_table(frame: "pd.DataFrame", target: PathLike | TextIO, *, header: bool = True) -> None:

@@ -26,6 +26,7 @@ class Scan:
         centroided: False for a profile, None if the file does not say.
         collision_energy: In eV, or the instrument's normalised value.
         function: The Waters acquisition function; lock-mass scans have one of their own.
+        analyzer: The analyser that a Thermo scan filter names, such as "FTMS" or "ITMS".
         position: The pixel (x, y, z) of an imaging run, as the file counts it.
         id: The file's own name for the scan.
     """
@@ -43,6 +44,7 @@ class Scan:
     precursor_mz: float | None = None
     precursor_charge: int | None = None
     function: int | None = None
+    analyzer: str = ""
     position: tuple[int, int, int] | None = None
     id: str = ""
 

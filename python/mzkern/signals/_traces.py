@@ -15,6 +15,7 @@ from mzkern.signals._peaks import PeakList
 if TYPE_CHECKING:
     import pandas as pd
 
+MAX_VALUES = 4_000_000_000  # in a matrix that is read into memory
 SECONDS_PER_UNIT = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 

@@ -1,0 +1,181 @@
+#include "signals/centroid.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "runtime/matrix.hpp"
+
+namespace mzkern::signals {
+namespace {
+
+using Values = std::span<const double>;
+
+// No analyser samples more coarsely: quadrupoles in Da, linear TOFs relative to the m/z.
+constexpr double kCoarsestStep = 0.26, kCoarsestRelativeStep = 4e-4;
+// Two steps of one grid differ by less than this share, plus the rounding of m/z to float32.
+constexpr double kStepSlack = 0.1, kFloat32Rounding = 2.4e-7;
+// In a list of centroids, a tenth of the gaps equal the one before by chance.
+constexpr double kLeastRegularShare = 0.4;
+// A dip parts two peaks if it falls below this share of the lower one.
+constexpr double kValleyShare = 0.8;
+// Smoothing reaches over this share of a peak's width: enough for noise, too little to merge.
+constexpr double kSmoothingShare = 0.2;
+constexpr Index kWidestSmoothing = 64;
+// The centre of mass leaves out what is below this share of the apex: tails and baseline.
+constexpr double kPedestalShare = 0.3;
+constexpr Index kWidthSamples = 7;
+
+struct Stretch {
+  Index begin, end;
+};
+
+struct Peak {
+  Index begin, apex, end;
+};
+
+// Cuts the spectrum wherever points were left out. Returns nothing if it is not evenly sampled.
+std::vector<Stretch> evenly_sampled_stretches(Values mz) {
+  const Index size = std::ssize(mz);
+  const auto gap = [&](Index after) { return mz[after + 1] - mz[after]; };
+  std::vector<Stretch> stretches;
+  Index begin = 0, regular = 0;
+  double step = -1;  // the last one that was confirmed by the next
+  for (Index i = 0; i + 1 < size; ++i) {
+    const auto equals = [&](double other) {
+      return std::abs(gap(i) - other) <= kStepSlack * gap(i) + kFloat32Rounding * mz[i];
+    };
+    const bool fine = gap(i) <= std::max(kCoarsestStep, kCoarsestRelativeStep * mz[i]);
+    if (fine && i + 2 < size && equals(gap(i + 1))) step = gap(i);
+    if (fine && equals(step)) {
+      ++regular;
+    } else {
+      stretches.push_back({std::exchange(begin, i + 1), i + 1});
+    }
+  }
+  if (regular == 0 || regular < kLeastRegularShare * (size - 1)) return {};
+  stretches.push_back({begin, size});
+  return stretches;
+}
+
+std::vector<Peak> split_at_valleys(Values height, const std::vector<Stretch>& stretches) {
+  std::vector<Peak> peaks;
+  for (const auto [first, end] : stretches) {
+    Index begin = first, apex = first, valley = first;  // the valley is the lowest point past apex
+    for (Index i = first + 1; i < end; ++i) {
+      if (height[valley] < kValleyShare * std::min(height[apex], height[i])) {
+        peaks.push_back({std::exchange(begin, valley + 1), apex, valley + 1});
+        apex = valley = i;
+      } else if (height[i] > height[apex]) {
+        apex = valley = i;
+      } else if (height[i] < height[valley]) {
+        valley = i;
+      }
+    }
+    if (height[apex] > 0) peaks.push_back({begin, apex, end});
+  }
+  return peaks;
+}
+
+struct Width {
+  double points, mz, at;
+};
+
+// The width of a Gaussian with the peak's area and height, which noise disturbs little.
+Width width_of(const Peak& peak, Values mz, Values height) {
+  constexpr double kHalfWidthPerArea = 0.9394;
+  double area = 0;
+  for (Index i = peak.begin; i < peak.end; ++i) area += height[i] / height[peak.apex];
+  const double points = kHalfWidthPerArea * area;
+  const Index steps = std::max<Index>(peak.end - 1 - peak.begin, 1);
+  return {points, points * (mz[peak.end - 1] - mz[peak.begin]) / steps, mz[peak.apex]};
+}
+
+Width typical_width(std::vector<Peak> peaks, Values mz, Values height) {
+  const Index count = std::min<Index>(kWidthSamples, std::ssize(peaks));
+  std::partial_sort(peaks.begin(), peaks.begin() + count, peaks.end(),
+                    [&](const Peak& a, const Peak& b) { return height[a.apex] > height[b.apex]; });
+  std::vector<Width> widths;
+  for (Index i = 0; i < count; ++i) {
+    // Beside a few real peaks, the next tallest may be spikes of noise.
+    constexpr double kLeastShareOfTallest = 0.05;
+    if (height[peaks[i].apex] < kLeastShareOfTallest * height[peaks[0].apex]) break;
+    widths.push_back(width_of(peaks[i], mz, height));
+  }
+  std::ranges::sort(widths, {}, &Width::points);
+  return widths[widths.size() / 2];
+}
+
+// A triangular moving average within each stretch.
+std::vector<double> smoothed(Values height, const std::vector<Stretch>& stretches, Index reach) {
+  std::vector<double> result(height.size());
+  for (const auto [begin, end] : stretches) {
+    for (Index i = begin; i < end; ++i) {
+      for (Index j = std::max(begin, i - reach); j < std::min(end, i + reach + 1); ++j) {
+        result[i] += height[j] * static_cast<double>(reach + 1 - std::abs(i - j));
+      }
+    }
+  }
+  return result;
+}
+
+// The apex of the Gaussian through the three highest points; NaN if there is none.
+double gaussian_apex(const Peak& peak, Values mz, Values height) {
+  const Index apex = peak.apex;
+  if (apex == peak.begin || apex + 1 == peak.end) return NAN;
+  if (height[apex - 1] <= 0 || height[apex + 1] <= 0) return NAN;
+  const double rise = std::log(height[apex] / height[apex - 1]);
+  const double fall = std::log(height[apex] / height[apex + 1]);
+  return mz[apex] + (rise - fall) / (rise + fall) * (mz[apex + 1] - mz[apex - 1]) / 4;
+}
+
+double centre_of_mass(const Peak& peak, Values mz, Values height) {
+  double mass = 0, moment = 0;
+  for (Index i = peak.begin; i < peak.end; ++i) {
+    const double weight = std::max(height[i] / height[peak.apex] - kPedestalShare, 0.0);
+    mass += weight;
+    moment += weight * (mz[i] - mz[peak.apex]);
+  }
+  return mz[peak.apex] + moment / mass;
+}
+
+}  // namespace
+
+Centroids centroid(Values mz, Values intensity) {
+  const std::vector<Stretch> stretches = evenly_sampled_stretches(mz);
+  Centroids result;
+  result.was_profile = !stretches.empty();
+  if (!result.was_profile) return result;
+
+  std::vector<double> raw(intensity.size());
+  std::ranges::transform(intensity, raw.begin(), [](double value) {
+    return value > 0 && std::isfinite(value) ? value : 0;
+  });
+  std::vector<Peak> peaks = split_at_valleys(raw, stretches);
+  if (peaks.empty()) return result;
+
+  const Width width = typical_width(peaks, mz, raw);
+  result.width = width.mz;
+  result.width_at = width.at;
+  const Index reach = std::min(static_cast<Index>(2 * kSmoothingShare * width.points) - 1,  //
+                               kWidestSmoothing);
+  std::vector<double> smooth;
+  if (reach > 0) {
+    smooth = smoothed(raw, stretches, reach);
+    peaks = split_at_valleys(smooth, stretches);
+  }
+
+  for (const Peak& peak : peaks) {
+    double area = 0;
+    for (Index i = peak.begin; i < peak.end; ++i) area += raw[i];
+    if (area == 0) continue;
+    // Three points fix a coarsely sampled peak best; a finely sampled one gains from all of its.
+    double centre = reach > 0 ? NAN : gaussian_apex(peak, mz, raw);
+    if (!std::isfinite(centre)) centre = centre_of_mass(peak, mz, reach > 0 ? smooth : raw);
+    result.mz.push_back(centre);
+    result.intensity.push_back(area);
+  }
+  return result;
+}
+
+}  // namespace mzkern::signals

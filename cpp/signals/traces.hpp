@@ -1,0 +1,96 @@
+// The passes over a run's centroids that find its ions and fill their traces.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "runtime/matrix.hpp"
+
+namespace mzkern::signals {
+
+// Scans that follow each other. Scan s has the points offsets[s] to offsets[s + 1], by rising m/z.
+struct ScanBlock {
+  std::span<const double> mz, intensity;
+  std::span<const Index> offsets;
+
+  Index scans() const { return std::ssize(offsets) - 1; }
+};
+
+// One closed m/z interval an ion, rising. A point on a shared end belongs to the lower one.
+struct Windows {
+  std::span<const double> low, high;
+};
+
+// Places where an ion may be, by rising m/z.
+struct Seeds {
+  std::vector<double> mz;
+  std::vector<double> chance;  // how many points a window holds nearby, where the ion is not
+};
+
+// The summed spectrum, on a grid whose step follows the tolerance max(relative * m/z, absolute).
+class SummedSpectrum {
+ public:
+  SummedSpectrum(double lowest_mz, double highest_mz, double relative, double absolute);
+
+  void add(const ScanBlock& block);
+
+  // Its maxima, of which a weaker one within the tolerance of a stronger one is left out.
+  Seeds seeds() const;
+
+ private:
+  struct Bin {
+    float intensity = 0, points = 0;
+  };
+
+  // m/z in units of the tolerance, and back.
+  double warp(double mz) const;
+  double unwarp(double position) const;
+  std::vector<Index> maxima_by_strength() const;
+  double points_between(Index begin, Index end) const;
+
+  double relative_, absolute_, crossover_;
+  double origin_, bins_per_tolerance_;
+  std::vector<Bin> bins_;
+};
+
+// What the scans put into one window.
+struct Tally {
+  double intensity = 0, moment = 0;  // the sums of intensity, and of intensity * m/z
+  double highest = 0;                // in any one scan
+  std::int32_t scans = 0, longest_streak = 0;
+  // With the next window: scans that fill both, and times that the signal leaves one for the other.
+  std::int32_t shared = 0, handovers = 0;
+};
+
+class WindowTallies {
+ public:
+  explicit WindowTallies(Windows windows);
+
+  // Blocks come in the order of the run.
+  void add(const ScanBlock& block);
+  const std::vector<Tally>& tallies() const { return tallies_; }
+
+ private:
+  struct Sighting {
+    std::int32_t scan = -2, streak = 0;
+    double intensity = 0;
+  };
+  struct Hit {
+    Index window;
+    double intensity;
+  };
+
+  void compare_neighbours(const std::vector<Hit>& hits);
+  void record(const std::vector<Hit>& hits);
+
+  std::vector<double> low_, high_;
+  std::vector<Tally> tallies_;
+  std::vector<Sighting> last_;
+  std::int32_t scan_ = 0;
+};
+
+// Adds each point to its scan's row and its window's column.
+void fill_traces(const ScanBlock& block, Windows windows, MatrixView<double> traces);
+
+}  // namespace mzkern::signals

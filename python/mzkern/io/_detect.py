@@ -1,0 +1,107 @@
+"""Tells the format of a file from its first bytes."""
+
+import re
+import zipfile
+from pathlib import Path
+
+from mzkern._errors import InputError
+from mzkern._typing import PathLike
+from mzkern.io._arrays import NPY_MAGIC
+from mzkern.io._files import as_path, head_of, is_gzipped
+from mzkern.io._table import ZIP_MAGIC
+from mzkern.io._text import decode
+
+_HEAD_BYTES = 1 << 16
+_THERMO_MAGIC = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
+_BINARY_FORMATS = {
+    _THERMO_MAGIC: "thermo",
+    b"CDF\x01": "andi",
+    b"CDF\x02": "andi",
+    NPY_MAGIC: "npy",
+}
+_CONVERT = "convert it to mzML with ProteoWizard"
+_UNREADABLE = {
+    b"\x89HDF": f"HDF5 files (netCDF-4, mzMLb, mz5) are not read; {_CONVERT}",
+    b"\xd0\xcf\x11\xe0": ".xls and .wiff files are not read; save it as .xlsx, CSV or mzML",
+    b"SQLite format": f"SQLite files (.tdf, .uimf) are not read; {_CONVERT}",
+    b"ITStrF01": "SurfaceLab's own files are not read; export a text table or imzML",
+    b"%PDF": "this is a PDF document, not mass spectrometry data",
+}
+_ROOT = re.compile(r"<(?:\w+:)?([A-Za-z][\w.-]*)")
+_MGF = re.compile(r"(?im)^[ \t]*begin[ \t]+ions[ \t]*$")
+_MSP = re.compile(r"(?im)^[ \t]*(?:num(?:ber of)?[ _]?peaks|npeaks)[ \t]*:")
+_MSP_WITHOUT_COUNT = re.compile(r"(?i)\s*name[ \t]*:.*\n(?:.*:.*\n)*+[0-9][^:]*\n\s*name[ \t]*:")
+
+
+def detect_format(path: PathLike) -> str:
+    """Name the format by the content of the file, looking through gzip.
+
+    Runs are "mzml", "imzml", "mzxml", "andi" and "thermo"; libraries are "msp" and "mgf"; arrays
+    are "npy" and "npz"; any other text, and .xlsx, is a "table". The rest raises ``InputError``.
+    """
+    path = as_path(path)
+    if path.is_dir():
+        return _folder_format(path)
+    head = head_of(path, _HEAD_BYTES)
+    binary = next((name for magic, name in _BINARY_FORMATS.items() if head.startswith(magic)), None)
+    if binary or head.startswith(ZIP_MAGIC):
+        if is_gzipped(path):
+            raise InputError(f"{path}: only text and XML files are read gzipped; unpack it first")
+        return binary or _archive_format(path)
+    for magic, cause in _UNREADABLE.items():
+        if head.startswith(magic):
+            raise InputError(f"{path}: {cause}")
+    if path.suffix.lower() == ".ibd":
+        raise InputError(f"{path}: this is the data half of an image; give the .imzML file")
+    return _text_format(path, decode(head, whole=False).replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _folder_format(path: Path) -> str:
+    names = [child.name.lower() for child in path.iterdir()]
+    if path.suffix.lower() == ".raw" or any(name.startswith("_func") for name in names):
+        raise InputError(
+            f"{path}: no open reader gives the spectra and drift times of a Waters .raw folder; "
+            f'make mzML with: msconvert "{path.name}" --mzML --zlib --combineIonMobilitySpectra'
+        )
+    if path.suffix.lower() == ".d":
+        raise InputError(
+            f"{path}: Agilent and Bruker .d folders are not read; "
+            f'make mzML with: msconvert "{path.name}" --mzML --zlib'
+        )
+    raise InputError(f"{path}: this is a folder, not a file")
+
+
+def _archive_format(path: Path) -> str:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
+        size = path.stat().st_size
+        raise InputError(f"{path}: byte {size:,}: the archive is cut short or damaged") from None
+    if any(name.startswith("xl/") for name in names):
+        return "table"
+    if any(name.endswith(".npy") for name in names):
+        return "npz"
+    raise InputError(f"{path}: this zip archive is neither .xlsx nor .npz; unpack it first")
+
+
+def _text_format(path: Path, text: str) -> str:
+    if not text.strip() and len(text) < _HEAD_BYTES // 4:
+        raise InputError(f"{path}: the file is empty")
+    if text.lstrip().startswith("<"):
+        root = _ROOT.search(re.sub(r"(?s)<!--.*?(?:-->|\Z)", "", text))
+        if root is None:
+            raise InputError(f"{path}: after 0 spectra: the XML is cut short before its content")
+        if root[1] in ("mzML", "indexedmzML"):
+            return "imzml" if re.search(r"IMS:10000(?:30|31|80)|IMS:100010[12]", text) else "mzml"
+        if root[1] in ("mzXML", "msRun"):
+            return "mzxml"
+        raise InputError(f"{path}: this XML is <{root[1][:40]}>, not mzML, imzML or mzXML")
+    if "\0" in text[:1024]:
+        raise InputError(f"{path}: byte 0: this binary file is in no format that mzkern reads")
+    if text.startswith("version https://git-lfs"):
+        raise InputError(f"{path}: this is a Git LFS pointer; fetch the data with 'git lfs pull'")
+    if _MGF.search(text):
+        return "mgf"
+    is_msp = _MSP.search(text) or _MSP_WITHOUT_COUNT.match(text)
+    return "msp" if is_msp else "table"

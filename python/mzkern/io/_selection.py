@@ -1,0 +1,104 @@
+"""The options that the readers share, and what they mean for data that are no run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypedDict
+
+import numpy as np
+
+from mzkern._errors import InputError
+from mzkern._typing import Booleans, Doubles
+from mzkern.signals import IonTraces, PeakList, Run
+from mzkern.signals._checks import Polarity, Range, as_range
+from mzkern.signals._extract import check_ion_filters
+from mzkern.signals._tolerance import given_tolerance
+
+
+class Options(TypedDict, total=False):
+    """The fields of ``Selection``, as keyword arguments."""
+
+    ms_level: int | None
+    polarity: Polarity | None
+    function: int | None
+    time_range: Range | None
+    mz_range: Range | None
+    ppm: float | None
+    da: float | None
+    min_scans: int | None
+    threshold: float
+    max_ions: int | None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which scans and ions of a file to read. Bad values are refused before anything is read."""
+
+    ms_level: int | None = None
+    polarity: Polarity | None = None
+    function: int | None = None
+    time_range: Range | None = None
+    mz_range: Range | None = None
+    ppm: float | None = None
+    da: float | None = None
+    min_scans: int | None = None
+    threshold: float = 0.0
+    max_ions: int | None = None
+
+    def __post_init__(self) -> None:
+        Run(()).select(**self.of_scans())
+        given_tolerance(self.ppm, self.da)
+        check_ion_filters(self.min_scans, self.threshold, self.max_ions)
+
+    def of_scans(self) -> dict[str, Any]:
+        """Return the arguments of ``Run.select``."""
+        names = ("ms_level", "polarity", "function", "time_range", "mz_range")
+        return {name: getattr(self, name) for name in names}
+
+    def of_ions(self) -> dict[str, Any]:
+        """Return the arguments of ``extract_traces``."""
+        names = ("ppm", "da", "min_scans", "threshold", "max_ions")
+        return {name: getattr(self, name) for name in names}
+
+    def apply_to_traces(self, traces: IonTraces, path: Path) -> IonTraces:
+        """Crop and filter. ``time_range`` is in seconds, or on another axis in its own unit."""
+        if self.polarity and traces.polarity not in (None, self.polarity):
+            raise InputError(f"{path}: the ions are {traces.polarity}, not {self.polarity}")
+        if self.time_range is not None:
+            axis = traces.axis if (seconds := traces.seconds()) is None else seconds
+            if not (inside := _within(axis, self.time_range)).any():
+                span = f"{axis.min():g} to {axis.max():g}"
+                raise InputError(f"{path}: no scan is in the time range; they run from {span}")
+            traces = traces.take(scans=inside)
+        kept = _within(traces.mz, self.mz_range)
+        if self.threshold:
+            kept &= np.fmax.reduce(traces.intensity, axis=0) >= self.threshold
+        if self.min_scans:
+            kept &= np.count_nonzero(traces.intensity > 0, axis=0) >= self.min_scans
+        if self.max_ions:
+            kept = _strongest(kept, traces.mean_spectrum().intensity, self.max_ions)
+        return traces if _keeps_all(kept, path) else traces.take(ions=kept)
+
+    def apply_to_peaks(self, peaks: PeakList, path: Path) -> PeakList:
+        """Filter by m/z and intensity."""
+        kept = _within(peaks.mz, self.mz_range)
+        if self.threshold:
+            kept &= peaks.intensity >= self.threshold
+        if self.max_ions:
+            kept = _strongest(kept, peaks.intensity, self.max_ions)
+        return peaks if _keeps_all(kept, path) else peaks.take(kept)
+
+
+def _within(values: Doubles, bounds: Range | None) -> Booleans:
+    low, high = as_range(bounds, "range")
+    return ~((values < low) | (values > high))
+
+
+def _strongest(kept: Booleans, intensity: Doubles, count: int) -> Booleans:
+    order = np.argsort(-intensity, kind="stable")
+    return np.isin(np.arange(len(kept)), order[kept[order]][:count])
+
+
+def _keeps_all(kept: Booleans, path: Path) -> bool:
+    if not kept.any():
+        raise InputError(f"{path}: none of the {len(kept)} ions passes the m/z range and filters")
+    return bool(kept.all())

@@ -1,0 +1,107 @@
+"""The one place where the bytes of a text file become text, and text becomes numbers."""
+
+import codecs
+import math
+import re
+
+from mzkern._errors import InputError
+from mzkern._typing import PathLike
+from mzkern.io._files import DamagedStreamError, as_path, chunks_of, is_gzipped
+
+MAX_TEXT_BYTES = 2_000_000_000
+
+_MARKS = (  # UTF-32 first: its little-endian mark starts as that of UTF-16 does
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_PLAIN_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_GROUPED_NUMBER = {
+    ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:[, '\u2019\xa0\u202f][0-9]{3})+(?:\.[0-9]*)?"),
+    ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:[. '\u2019\xa0\u202f][0-9]{3})+(?:,[0-9]*)?"),
+}
+
+
+def read_text(path: PathLike, *, progress: bool = False) -> str:
+    """Return a text file, plain or gzipped, with every kind of line end turned into "\\n".
+
+    UTF-8, UTF-16 and UTF-32 are recognised, and anything else is read as Windows-1252.
+    """
+    path = as_path(path)
+    too_large = InputError(f"{path}: text files are limited to {MAX_TEXT_BYTES / 1e9:g} GB")
+    if path.stat().st_size > MAX_TEXT_BYTES and not is_gzipped(path):
+        raise too_large
+    data = bytearray()
+    try:
+        for chunk in chunks_of(path, progress=progress):
+            data += chunk
+            if len(data) > MAX_TEXT_BYTES:
+                raise too_large
+        text = decode(data)
+    except DamagedStreamError as error:
+        lines = data.count(b"\n")
+        raise InputError(f"{path}: after line {lines}: {error}") from None
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{path}: byte {error.start}: the {error.encoding} text is cut short or damaged"
+        ) from None
+    del data
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if (place := text.find("\0")) >= 0:
+        line = text.count("\n", 0, place) + 1
+        raise InputError(f"{path}: line {line}: binary data where text should be")
+    return text.removesuffix("\x1a")  # the end mark of DOS
+
+
+def decode(data: bytes | bytearray, *, whole: bool = True) -> str:
+    """Decode a file, or with ``whole=False`` its start, which may end inside a character."""
+    errors = "strict" if whole else "ignore"
+    if encoding := marked_encoding(data):
+        return data.decode(encoding, errors).lstrip("\ufeff")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def marked_encoding(data: bytes | bytearray) -> str | None:
+    """Return the encoding that a byte-order mark shows, or the zero bytes of UTF-16."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:512:2], data[1:512:2]
+    for low, high, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
+        if high.count(0) > 0.8 * len(high) and not low.count(0):
+            return encoding
+    return None
+
+
+def parse_number(text: str, decimal: str | None = None) -> float | None:
+    """Return the finite number that a text spells, or None.
+
+    With a ``decimal`` mark, digits may be grouped by the other mark, a space or an apostrophe.
+    Without, either mark is taken as decimal.
+    """
+    text = text.strip().replace("\u2212", "-")
+    if decimal is not None and _GROUPED_NUMBER[decimal].fullmatch(text):
+        text = re.sub(rf"[^0-9+\-{decimal}]", "", text)
+    if decimal == "," and "." in text:
+        return None
+    if decimal != ".":
+        text = text.replace(",", ".")
+    if not _PLAIN_NUMBER.fullmatch(text):
+        return None
+    return number if math.isfinite(number := float(text)) else None
+
+
+def is_number(text: str) -> bool:
+    """Tell whether a text spells a number, with either decimal mark."""
+    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+
+
+def quoted(text: str) -> str:
+    """Quote a piece of a file for a one-line message."""
+    return repr(text if len(text) <= 40 else f"{text[:37]}...")

@@ -1,0 +1,115 @@
+"""Finds the ions of a run on its summed spectrum, and gives each a window of m/z."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mzkern._core import signals as _native
+from mzkern._typing import Booleans, Doubles, Integers
+from mzkern.signals._spool import Spool
+from mzkern.signals._tolerance import Tolerance
+
+# How far apart, in tolerances, the pieces of one wandering ion may lie. A tolerance that was
+# estimated may be stretched; one that the user gave, or half a mass unit, may not.
+_REACH_IF_ESTIMATED, _REACH_IF_FIXED = 2.5, 1.5
+# Two ions that come and go independently share about one scan for every two handovers.
+_HANDOVERS_PER_SHARED_SCAN = 5
+
+_STREAK = 3  # scans in a row, which noise seldom fills at one m/z
+_STEADY_SHARE = 0.1  # of all scans: enough even where noise fills every window
+_CHANCE_SIGMAS = 6.0
+_CHANCE_MARGIN = 5.0  # Poisson counts with a mean below 1 have a long tail
+
+
+@dataclass(frozen=True)
+class Ions:
+    """Ions by rising m/z. Each takes the points from ``low`` to ``high``."""
+
+    mz: Doubles
+    low: Doubles
+    high: Doubles
+    intensity: Doubles  # summed over the scans
+
+    def take(self, kept: Booleans | Integers) -> "Ions":
+        return Ions(self.mz[kept], self.low[kept], self.high[kept], self.intensity[kept])
+
+
+def find_ions(
+    spool: Spool, rows: Integers, tolerance: Tolerance, min_scans: int | None, threshold: float
+) -> Ions:
+    """Seed on the summed spectrum, join the pieces of wandering ions, and drop the noise."""
+    seeds, chance = _seeds(spool, rows, tolerance)
+    tallies = _tally(spool, rows, *windows_between(seeds, seeds, tolerance))
+    stretchable = tolerance.source in ("estimated", "default")
+    reach = tolerance.at(seeds) * (_REACH_IF_ESTIMATED if stretchable else _REACH_IF_FIXED)
+    joined = _joined_to_next(seeds, reach, tallies)
+    firsts = np.flatnonzero(~np.roll(joined, 1))
+    lasts = np.flatnonzero(~joined)
+
+    intensity = np.add.reduceat(tallies["intensity"], firsts)
+    scans = np.add.reduceat(tallies["scans"] - tallies["shared"] * joined, firsts)
+    kept = (scans > 0) & (np.maximum.reduceat(tallies["highest"], firsts) >= threshold)
+    if min_scans is None:
+        streak = np.maximum.reduceat(tallies["longest_streak"], firsts)
+        kept &= _is_more_than_noise(scans, streak, np.add.reduceat(chance, firsts), len(rows))
+    else:
+        kept &= scans >= min_scans
+
+    mz = np.add.reduceat(tallies["moment"], firsts)[kept] / intensity[kept]
+    lowest = highest = mz
+    if stretchable:
+        in_pieces = (lasts > firsts)[kept]
+        lowest = np.where(in_pieces, np.minimum(seeds[firsts[kept]], mz), mz)
+        highest = np.where(in_pieces, np.maximum(seeds[lasts[kept]], mz), mz)
+    return Ions(mz, *windows_between(lowest, highest, tolerance), intensity[kept])
+
+
+def windows_between(
+    lowest: Doubles, highest: Doubles, tolerance: Tolerance
+) -> tuple[Doubles, Doubles]:
+    """Widen rising spans by the tolerance, but only halfway to the next."""
+    low, high = lowest - tolerance.at(lowest), highest + tolerance.at(highest)
+    halfway = (highest[:-1] + lowest[1:]) / 2
+    low[1:], high[:-1] = np.maximum(low[1:], halfway), np.minimum(high[:-1], halfway)
+    return low, high
+
+
+def _seeds(spool: Spool, rows: Integers, tolerance: Tolerance) -> tuple[Doubles, Doubles]:
+    summed = _native.SummedSpectrum(*spool.mz_range, tolerance.ppm * 1e-6, tolerance.da)
+    for block in spool.blocks(rows):
+        summed.add(*block)
+    return summed.seeds()
+
+
+def _tally(spool: Spool, rows: Integers, low: Doubles, high: Doubles) -> dict[str, NDArray[Any]]:
+    tallies = _native.WindowTallies(low, high)
+    for block in spool.blocks(rows):
+        tallies.add(*block)
+    return tallies.columns()
+
+
+def _joined_to_next(seeds: Doubles, reach: Doubles, tallies: dict[str, NDArray[Any]]) -> Booleans:
+    """Mark neighbours that are one ion: its signal passes between them, and is seldom in both."""
+    handovers = tallies["handovers"]
+    near = np.diff(seeds, append=math.inf) <= reach
+    likely = near & (handovers > 0) & (handovers >= _HANDOVERS_PER_SHARED_SCAN * tallies["shared"])
+    pairs = np.flatnonzero(likely)
+    joined = np.zeros(len(seeds), dtype=bool)
+    other_end = np.arange(len(seeds))  # of the group that starts or ends at a seed
+    for left in pairs[np.argsort(-handovers[pairs], kind="stable")].tolist():
+        first, last = other_end[left], other_end[left + 1]
+        if seeds[last] - seeds[first] <= 2 * reach[left]:  # noise must not chain without end
+            joined[left] = True
+            other_end[first], other_end[last] = last, first
+    return joined
+
+
+def _is_more_than_noise(scans: Integers, streak: Integers, chance: Doubles, total: int) -> Booleans:
+    """Keep ions that stay for a few scans in a row, or come back more often than noise would."""
+    least = min(_STREAK, math.ceil(total / 4))  # a run of a few scans cannot tell
+    beyond_chance = chance + _CHANCE_SIGMAS * np.sqrt(chance) + _CHANCE_MARGIN
+    steady = max(_STEADY_SHARE * total, least)
+    return (streak >= least) | (scans >= np.minimum(beyond_chance, steady))
