@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 # Labels closer than this share of the m/z range would overprint each other.
 _LABEL_SPACING = 0.11
+# Both as shares of the tallest peak.
+_LABEL_HEIGHT = 0.2
+_LOWEST_LABELLED = 0.02
 # Several to a pixel: sticks hidden behind a taller one in the same slot only cost time.
 _STICK_SLOTS = 4000
 
@@ -35,7 +38,7 @@ def plot_spectrum(
     positions, heights = np.asarray(mz, dtype=float), np.asarray(intensity, dtype=float)
     if positions.ndim != 1 or positions.shape != heights.shape:
         raise ValueError("mz and intensity must be 1-D and of one length")
-    shown = _visible_sticks(positions, heights)
+    shown = visible_sticks(positions, heights)
     # One broken line draws many times faster than a collection of segments.
     ax.plot(
         np.repeat(positions[shown], 3),
@@ -47,7 +50,7 @@ def plot_spectrum(
     )[0].sticky_edges.y.append(0.0)  # type: ignore[union-attr]
     ax.margins(y=0.12)
     ax.set(xlabel="m/z", ylabel="intensity")
-    for peak in _labelled_peaks(positions, heights, shown, annotate):
+    for peak in labelled_peaks(positions, heights, shown, annotate):
         ax.annotate(
             f"{positions[peak]:.4f}" if annotations is None else _style.literal(annotations[peak]),
             (positions[peak], heights[peak]),
@@ -59,28 +62,43 @@ def plot_spectrum(
     return ax
 
 
-def _visible_sticks(positions: Doubles, heights: Doubles) -> list[int]:
+def visible_sticks(positions: Doubles, heights: Doubles, *, slots: int = _STICK_SLOTS) -> list[int]:
     """Return the peaks that a reader could see, tallest first."""
     order = np.argsort(-np.abs(heights), kind="stable")
     order = order[np.isfinite(heights[order]) & (heights[order] != 0)]
-    if order.size > _STICK_SLOTS:
-        slots = ((positions[order] - positions.min()) / (np.ptp(positions) or 1)) * _STICK_SLOTS
-        signed_slots = 2 * slots.astype(int) + (heights[order] < 0)
+    if order.size > slots:
+        places = ((positions[order] - positions.min()) / (np.ptp(positions) or 1)) * slots
+        signed_slots = 2 * places.astype(int) + (heights[order] < 0)
         order = order[np.sort(np.unique(signed_slots, return_index=True)[1])]
     return [int(peak) for peak in order]
 
 
-def _labelled_peaks(
-    positions: Doubles, heights: Doubles, tallest_first: list[int], count: int
+def labelled_peaks(
+    positions: Doubles,
+    heights: Doubles,
+    tallest_first: list[int],
+    count: int,
+    *,
+    spacing: float = _LABEL_SPACING,
 ) -> list[int]:
-    spacing = _LABEL_SPACING * np.ptp(positions) if tallest_first else 0.0
+    """Return up to ``count`` tall peaks whose labels would cover no stick and no other label.
+
+    ``spacing`` is the width of a label, as a share of the m/z range.
+    """
+    if not tallest_first:
+        return []
+    x, y = positions[tallest_first], heights[tallest_first] / abs(heights[tallest_first[0]])
+    width = spacing * np.ptp(positions)
     chosen: list[int] = []
-    for peak in tallest_first:
-        if len(chosen) == count or abs(heights[peak]) < 0.02 * abs(heights[tallest_first[0]]):
+    for place in np.flatnonzero(np.abs(y) >= _LOWEST_LABELLED).tolist():
+        if len(chosen) == count:
             break
-        if all(abs(positions[peak] - positions[other]) > spacing for other in chosen):
-            chosen.append(peak)
-    return chosen
+        distance = np.abs(x[:place] - x[place])
+        on_a_stick = (distance <= width / 2) & (y[:place] * y[place] > 0)
+        on_a_label = (distance[chosen] <= width) & (np.abs(y[chosen] - y[place]) < _LABEL_HEIGHT)
+        if not (on_a_stick.any() or on_a_label.any()):
+            chosen.append(place)
+    return [tallest_first[place] for place in chosen]
 
 
 def plot_traces(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,10 +15,14 @@ import numpy as np
 from mzkern import __version__
 from mzkern._atomic import open_text, replacing
 from mzkern._typing import PathLike
+from mzkern.plot._style import color
+from mzkern.plot._svg import spectrum_svg
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from mzkern.signals import PeakList
 
 _DOTS_PER_INCH = 110
 _STYLE = """
@@ -32,6 +36,9 @@ figcaption, footer, .note { color: #666; font-size: 0.9em; }
 .table { overflow: auto; max-height: 32rem; margin: 1rem 0; }
 table { border-collapse: collapse; font-size: 0.9em; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.15rem 0.7rem; text-align: left; border-bottom: 1px solid #eee; }
+.spectra { display: grid; grid-template-columns: repeat(auto-fill, minmax(20rem, 1fr)); gap: 1rem; }
+.spectra text { font-size: 9px; text-anchor: middle; }
+.spectra .title { font-size: 11px; font-weight: 600; text-anchor: start; }
 thead th { position: sticky; top: 0; background: #f3f3f3; }
 """
 
@@ -81,6 +88,26 @@ class Report:
             f'<figure><img alt="{escape(name)}" src="{source}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
+
+    def add_spectra(
+        self,
+        spectra: Sequence[PeakList],
+        *,
+        titles: Sequence[str],
+        annotations: Sequence[Sequence[str]] | None = None,
+    ) -> None:
+        """Add a grid of small spectra, which suits hundreds. Tall peaks get m/z or annotations."""
+        drawings = (
+            spectrum_svg(
+                peaks.mz,
+                peaks.intensity,
+                title=title,
+                color=color(place),
+                annotations=None if annotations is None else annotations[place],
+            )
+            for place, (peaks, title) in enumerate(zip(spectra, titles, strict=True))
+        )
+        self._parts.append(f'<div class="spectra">{"".join(drawings)}</div>')
 
     def add_html(self, markup: str) -> None:
         """Add markup as it is. The caller escapes any text of the user's in it."""

@@ -16,7 +16,9 @@ _PALETTE = (
     *("#EE7733", "#332288", "#44AA99", "#882255", "#999933", "#000000"),
 )
 MUTED = "#B5B5B5"
+SHADE = "#F0F0F0"
 PANEL_INCHES = (7.0, 3.0)
+_TICK_INTERVALS = 5  # ticks and their labels take most of the time of drawing
 
 
 def color(index: int) -> str:
@@ -27,6 +29,11 @@ def color(index: int) -> str:
 def literal(text: str) -> str:
     """Keep matplotlib from reading users' text as mathematics."""
     return text.replace("$", r"\$")
+
+
+def set_title(ax: Axes, text: str) -> None:
+    """Title the axes. A fixed height spares matplotlib from measuring every tick to place it."""
+    ax.set_title(literal(text), fontsize=10, y=1.0, pad=12)
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -48,6 +55,7 @@ def new_figure(
     """
     require("matplotlib", "Drawing figures")
     from matplotlib.figure import Figure
+    from matplotlib.transforms import offset_copy
 
     left, right, bottom, top = 0.85, 0.2, 0.52, 0.38
     width, height = panel
@@ -65,6 +73,11 @@ def new_figure(
             "hspace": (bottom + top) / (height - bottom - top),
         },
     )
+    for ax in grid.flat:
+        # Left to itself, matplotlib lays out all ticks once more to place each label.
+        ax.xaxis.set_label_coords(0.5, 0, offset_copy(ax.transAxes, figure, y=0.22 - bottom))
+        ax.yaxis.set_label_coords(0, 0.5, offset_copy(ax.transAxes, figure, x=0.22 - left))
+        ax.locator_params(nbins=_TICK_INTERVALS)
     return figure, [_tidy(ax) for ax in grid.flat]
 
 
