@@ -1,0 +1,11 @@
+"""Ambient MS: removes the background, and splits a run into single-compound spectra.
+
+The method is that of You, Badal and Shelley, J. Am. Soc. Mass Spectrom. (2019),
+doi:10.1007/s13361-019-02246-y.
+"""
+
+from mzkern.workflows.ambient._analyse import analyse, split_events
+from mzkern.workflows.ambient._result import AmbientResult, Choices, Group
+from mzkern.workflows.ambient._sample import Event
+
+__all__ = ["AmbientResult", "Choices", "Event", "Group", "analyse", "split_events"]

@@ -1,0 +1,160 @@
+"""What the ambient workflow returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mzkern._typing import Booleans, Doubles, Floats, Integers
+from mzkern.correlation import Correlation, correlograms
+from mzkern.signals import IonTraces, PeakList, Spectrum
+from mzkern.signals._checks import Polarity
+from mzkern.workflows.ambient._chronograms import Chronograms
+from mzkern.workflows.ambient._sample import Event
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The settings that were used, whether they were given or found."""
+
+    reference_mz: float
+    window_s: float
+    lowpass_hz: float | None
+    blank_s: tuple[float, float]  # its first and last scan
+    scan_spacing_s: float
+    resampled: bool
+    min_scans: int
+    polarity: Polarity  # taken as positive if the data do not say
+    unit_resolution: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Group:
+    """Ions that rise and fall together, and so probably come from one compound.
+
+    Attributes:
+        number: From 1, the group with the strongest ion first.
+        ions: Indices into the result's ions, by rising m/z.
+        main_ion: The index of the strongest ion that is no isotope.
+        apex: When that ion's smoothed trace is highest, in seconds.
+        spectrum: The ions' m/z, intensities and annotations.
+        formula: The best formula for the main ion, if ``elements`` was given and one fits.
+        symmetry_threshold: The index at which the group was split from another, if it was.
+    """
+
+    number: int
+    ions: Integers
+    main_ion: int
+    apex: float
+    spectrum: Spectrum
+    formula: str = ""
+    error_ppm: float | None = None
+    symmetry_threshold: float | None = None
+
+    def __repr__(self) -> str:
+        return f"Group({self.number}, {len(self.ions)} ions, apex at {self.apex:g} s)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AmbientResult:
+    """A run, sorted into background and groups. Arrays have a value for each ion of ``traces``.
+
+    Attributes:
+        traces: The scans that were analysed, in time order and in seconds.
+        intensity: The mean or the maximum over those scans.
+        correlation: Each ion against the reference; lags are in seconds.
+        reason: Why an ion is background; empty for the others.
+        group: The number of the ion's group; 0 for background.
+        annotation: The isotope, adduct or dimer that an ion is within its group, or empty.
+        reference: The index of the reference ion.
+    """
+
+    traces: IonTraces
+    intensity: Doubles
+    correlation: Correlation
+    reason: NDArray[np.str_]
+    group: Integers
+    annotation: tuple[str, ...]
+    groups: tuple[Group, ...]
+    events: tuple[Event, ...]
+    reference: int
+    choices: Choices
+
+    def __repr__(self) -> str:
+        removed = np.count_nonzero(self.background)
+        return (
+            f"AmbientResult({len(self.mz)} ions, {removed} background, {len(self.groups)} groups)"
+        )
+
+    @property
+    def mz(self) -> Doubles:
+        return self.traces.mz
+
+    @property
+    def background(self) -> Booleans:
+        return np.asarray(self.reason != "")
+
+    def sample_spectrum(self) -> PeakList:
+        """Return the spectrum without its background."""
+        return PeakList(self.mz, self.intensity, self.annotation).take(~self.background)
+
+    def correlograms(self, ions: ArrayLike) -> tuple[Floats, Floats]:
+        """Return the lags in seconds, and a column of correlations for each index in ``ions``."""
+        run = Chronograms(self.mz, self.traces.axis, self.traces.intensity)
+        picked = np.arange(len(self.mz))[np.atleast_1d(ions)]
+        reference = run.resampled(np.array([self.reference]))[:, 0]
+        lowpass = self.choices.lowpass_hz
+        return correlograms(run.resampled(picked), reference, dt=run.dt, lowpass=lowpass)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row an ion. Background ions have no group."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {
+                "mz": self.mz,
+                "intensity": self.intensity,
+                "lag_s": self.correlation.lag,
+                "peak": self.correlation.peak,
+                "pearson": self.correlation.pearson,
+                "symmetry_index": self.correlation.symmetry_index,
+                "background": self.background,
+                "reason": self.reason,
+                "group": pd.arrays.IntegerArray(self.group.astype(np.int64), self.background),
+                "annotation": self.annotation,
+                **({"label": self.traces.labels} if any(self.traces.labels) else {}),
+            }
+        )
+
+    def groups_frame(self) -> "pd.DataFrame":
+        """Return a row a group, which describes its main ion."""
+        import pandas as pd
+
+        main = np.array([group.main_ion for group in self.groups], dtype=np.intp)
+        return pd.DataFrame(
+            {
+                "group": [group.number for group in self.groups],
+                "ions": [len(group.ions) for group in self.groups],
+                "mz": self.mz[main],
+                "intensity": self.intensity[main],
+                "lag_s": self.correlation.lag[main],
+                "apex_s": [group.apex for group in self.groups],
+                "annotation": [self.annotation[ion] for ion in main],
+                "formula": [group.formula for group in self.groups],
+                "error_ppm": np.array([group.error_ppm for group in self.groups], dtype=float),
+                "symmetry_threshold": np.array(
+                    [group.symmetry_threshold for group in self.groups], dtype=float
+                ),
+            }
+        )
+
+    def events_frame(self) -> "pd.DataFrame":
+        """Return a row an event."""
+        import pandas as pd
+
+        rows = [(n, e.start, e.apex, e.end) for n, e in enumerate(self.events, start=1)]
+        return pd.DataFrame(rows, columns=["event", "start_s", "apex_s", "end_s"])

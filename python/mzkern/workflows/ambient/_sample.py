@@ -1,0 +1,128 @@
+"""When the sample was in the source: the blank scans, the events, and the ions that show them."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from mzkern._errors import MzkernWarning
+from mzkern._typing import Booleans, Doubles, Floats, Integers
+from mzkern.signals._checks import Range, as_range
+from mzkern.workflows.ambient._chronograms import Chronograms
+from mzkern.workflows.ambient._rise import CLEAR_FOLD, FAINT_FOLD, Rise, RiseGauge
+
+# The opening of a run is taken to precede the sample: this share of it, and three scans at least.
+_OPENING_SHARE = 0.03
+_FEWEST_BLANK_SCANS = 3
+# An event lasts while the sample's signal is above this share of its maximum.
+_EVENT_LEVEL = 0.03
+# Two events are apart if the signal between them falls to this share of the lower one.
+_TROUGH_LEVEL = 0.3
+# In a run that opens with the sample, this share of the scans, the weakest, serves as the blank.
+_WEAKEST_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Event:
+    """One introduction of a sample, or one peak of a separation. Times are in seconds."""
+
+    start: float
+    apex: float
+    end: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What the run shows without a reference."""
+
+    blank: Integers  # scans
+    quiet: Booleans  # a scan: it is in the blank, or outside every event
+    events: tuple[Event, ...]
+    rise: Rise
+    markers: Booleans  # an ion: it shows the sample as clearly as any does
+
+
+def find_sample(run: Chronograms, usable: Booleans, blank_range: Range | None) -> Sample:
+    """Find the blank, unless it is given, and measure every ion against it."""
+    gauge = RiseGauge(run)
+    blank = _find_blank(run, gauge, usable) if blank_range is None else _scans_in(run, blank_range)
+    rise = gauge.against(blank)
+    markers = _markers(rise, usable)
+    signal = _sample_signal(run, rise, markers)
+    quiet = signal <= _EVENT_LEVEL * signal.max()
+    quiet[blank] = True
+    return Sample(blank, quiet, _events(run.time, signal), rise, markers)
+
+
+def _scans_in(run: Chronograms, blank_range: Range) -> Integers:
+    low, high = as_range(blank_range, "blank")
+    scans = np.flatnonzero((run.time >= low) & (run.time <= high))
+    if len(scans) < _FEWEST_BLANK_SCANS:
+        raise ValueError(
+            f"blank must hold {_FEWEST_BLANK_SCANS} scans or more; {low:g} to {high:g} s holds "
+            f"{len(scans)}; the run lasts from {run.time[0]:g} to {run.time[-1]:g} s"
+        )
+    return scans
+
+
+def _find_blank(run: Chronograms, gauge: RiseGauge, usable: Booleans) -> Integers:
+    """Return the scans before the first event, or the weakest ones if there are none before."""
+    opening = max(_FEWEST_BLANK_SCANS, round(_OPENING_SHARE * len(run.time)))
+    rise = gauge.against(np.arange(opening))
+    total = run.smoothed.sum(axis=1)
+    weak = np.quantile(total, _WEAKEST_SHARE)
+    gained = rise.height[usable & rise.has_event(CLEAR_FOLD)].sum()
+    if _opens_with_sample(total[:opening].mean(), total[-opening:].mean(), weak, gained):
+        warnings.warn(
+            "the run seems to begin with the sample in the source, so its weakest scans serve as "
+            "the blank; give the blank's times if that is wrong",
+            MzkernWarning,
+            stacklevel=4,
+        )
+        return np.flatnonzero(total <= weak)
+    signal = _sample_signal(run, rise, _markers(rise, usable))
+    onset = int(np.argmax(signal > _EVENT_LEVEL * signal.max())) if signal.any() else len(signal)
+    return np.arange(max(onset, opening))
+
+
+def _opens_with_sample(first: float, last: float, weak: float, gained: float) -> bool:
+    """Tell a sample that fades from a background that a later sample suppresses.
+
+    Both make the total signal fall. But suppression ends, or other ions gain much of what is lost.
+    """
+    if first <= FAINT_FOLD * weak:
+        return False
+    return bool(gained == 0 or (first > FAINT_FOLD * last and gained < (first - weak) / 4))
+
+
+def _markers(rise: Rise, usable: Booleans) -> Booleans:
+    clear = usable & rise.has_event(CLEAR_FOLD)
+    return clear if clear.any() else usable & rise.has_event(FAINT_FOLD)
+
+
+def _sample_signal(run: Chronograms, rise: Rise, markers: Booleans) -> Floats:
+    """Sum the marker ions above their baselines. In the total, suppression can hide an event."""
+    weights = markers.astype(run.values.dtype)
+    return np.maximum(run.smoothed @ weights - rise.baseline @ weights, 0)
+
+
+def _events(time: Doubles, signal: Floats) -> tuple[Event, ...]:
+    """Walk along the signal, and begin a new event after each deep trough."""
+    level = _EVENT_LEVEL * signal.max()
+    if level == 0:
+        return ()
+    cuts, top, trough = [0], 0, 0
+    for scan, value in enumerate(signal):
+        lower_peak = min(signal[top], value)
+        if lower_peak > level and signal[trough] < _TROUGH_LEVEL * lower_peak:
+            cuts.append(trough)
+            top = trough = scan
+        elif value > signal[top]:
+            top = trough = scan
+        elif value < signal[trough]:
+            trough = scan
+    events = []
+    for times, part in zip(np.split(time, cuts[1:]), np.split(signal, cuts[1:]), strict=True):
+        above = times[part > level]
+        events.append(Event(float(above[0]), float(times[part.argmax()]), float(above[-1])))
+    return tuple(events)
