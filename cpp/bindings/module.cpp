@@ -9,6 +9,7 @@ void bind_correlation(pybind11::module_ module);
 void bind_io(pybind11::module_ module);
 void bind_runtime(pybind11::module_ module);
 void bind_signals(pybind11::module_ module);
+void bind_unmixing(pybind11::module_ module);
 
 }  // namespace mzkern::bindings
 
@@ -20,4 +21,5 @@ PYBIND11_MODULE(_core, module) {
   bind_link(module.def_submodule("link"));
   bind_correlation(module.def_submodule("correlation"));
   bind_signals(module.def_submodule("signals"));
+  bind_unmixing(module.def_submodule("unmixing"));
 }

@@ -19,6 +19,7 @@ from mzkern.formula import (
     find_formulas,
     iter_formulas,
 )
+from mzkern.unmixing import Factorization, estimate_rank, mcr_als, nmf, nnls, simplisma
 
 __version__ = "0.1.0"
 
@@ -27,6 +28,7 @@ __all__ = [
     "ConvergenceWarning",
     "CorrelatedPairs",
     "Correlation",
+    "Factorization",
     "Formula",
     "InputError",
     "MissingExtraError",
@@ -38,9 +40,14 @@ __all__ = [
     "correlate_pairs",
     "correlograms",
     "count_formulas",
+    "estimate_rank",
     "find_formulas",
     "iter_formulas",
+    "mcr_als",
+    "nmf",
+    "nnls",
     "runtime_info",
+    "simplisma",
 ]
 
 # These load pandas, SciPy or an extra, so they wait until they are used.

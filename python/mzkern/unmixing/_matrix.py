@@ -1,0 +1,66 @@
+"""Data matrices as the native passes read them: dense in any order and type, or sparse."""
+
+import sys
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mzkern._arguments import as_floats
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array, sparray, spmatrix
+
+    from mzkern._core.unmixing import _Matrix
+
+MatrixLike: TypeAlias = "ArrayLike | sparray[Any, Any] | spmatrix[Any]"
+Matrix: TypeAlias = "NDArray[Any] | csr_array[Any, tuple[int, int]]"
+
+_NATIVE_TYPES = frozenset(map(np.dtype, "f8 f4 i1 i2 i4 i8 u1 u2 u4 u8".split()))  # noqa: SIM905
+
+
+def is_sparse(value: object) -> bool:
+    """Tell whether a value is a SciPy sparse matrix, without importing SciPy."""
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(value))
+
+
+def as_dense(value: Any, name: str, *, ndim: int | tuple[int, ...] = 2) -> NDArray[Any]:
+    """Return an array of real numbers; floats and integers are not copied."""
+    is_plain = isinstance(value, np.ndarray) and not hasattr(value, "mask")
+    if hasattr(value, "to_numpy"):  # a DataFrame, which may hold integer counts
+        value, is_plain = np.asarray(value), True
+    if is_plain and value.ndim in ((ndim,) if isinstance(ndim, int) else ndim):
+        array: NDArray[Any] = np.asarray(value)
+        if array.dtype in _NATIVE_TYPES and array.flags.aligned:
+            return array
+    return as_floats(value, name, ndim=ndim)
+
+
+def as_matrix(value: Any, name: str) -> Matrix:
+    """Return a dense 2-D array, or compressed sparse rows with no entry stored twice."""
+    if not is_sparse(value):
+        return as_dense(value, name)
+    from scipy.sparse import csr_array
+
+    if value.ndim != 2:
+        raise ValueError(f"{name} must be 2-D, but has shape {value.shape}")
+    rows = csr_array(value)
+    rows.data = np.ascontiguousarray(as_dense(rows.data, name, ndim=1))
+    if not rows.has_canonical_format:
+        rows = rows.astype(np.float64)  # a copy, in which small integers cannot overflow
+        rows.sum_duplicates()
+    return rows
+
+
+def to_native(matrix: Matrix) -> "_Matrix":
+    """Return the form that the functions of ``_core.unmixing`` take."""
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    positions, starts = np.ascontiguousarray(matrix.indices), np.ascontiguousarray(matrix.indptr)
+    return matrix.data, positions, starts, matrix.shape[1]
+
+
+def to_dense(matrix: Matrix) -> NDArray[np.float64]:
+    """Return a new dense array of doubles. For small pieces of the data only."""
+    return np.array(matrix if isinstance(matrix, np.ndarray) else matrix.toarray(), np.float64)

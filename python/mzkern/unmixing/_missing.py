@@ -1,0 +1,77 @@
+"""Least squares over the observed values only, where each row or column has its own Gram matrix.
+
+Each of those is the full Gram matrix less the part of the missing values, so sparse data costs
+only its stored values. Arrays of them are components x components x items.
+"""
+
+import numpy as np
+
+from mzkern._core.unmixing import Entries
+from mzkern._typing import Doubles
+from mzkern.unmixing._block import Block
+from mzkern.unmixing._row_blocks import add_sums
+from mzkern.unmixing._survey import reciprocal
+
+# Entries of Gram matrices that are held at once (32 MB).
+_ENTRIES_AT_ONCE = 1 << 22
+# A diagonal entry below this share of the full one is rounding: the component was not observed.
+_UNOBSERVED = 1e-12
+# From zeros, descent needs longer than from the last iteration's values.
+COLD_SWEEPS = 100
+
+
+def refit_observed(
+    block: Block, spectra: Doubles, previous: Doubles | None, sweeps: int
+) -> Doubles:
+    """Fit each row's profile values to what was observed of it."""
+    if previous is None:
+        previous, sweeps = np.zeros((len(spectra), block.rows)), COLD_SWEEPS
+    pairs = _pair_products(spectra)
+    profiles = np.empty(previous.shape)
+    for place, piece in block.pieces(_rows_at_once(len(spectra))):
+        grams = _grams(pairs, piece.project(pairs, Entries.missing), len(spectra))
+        cross = piece.project(spectra, Entries.observed)
+        profiles[:, place] = descend_each(grams, cross, previous[:, place], sweeps)
+    return profiles
+
+
+def observed_sums(block: Block, profiles: Doubles) -> tuple[Doubles, ...]:
+    """Return each column's Gram matrix, and the cross product."""
+
+    def sums_of(piece: Block, own: Doubles) -> tuple[Doubles, Doubles]:
+        pairs = _pair_products(own)
+        grams = _grams(pairs, piece.accumulate(pairs, Entries.missing), len(own))
+        return grams, piece.accumulate(own, Entries.observed)
+
+    pieces = block.pieces(_rows_at_once(len(profiles)))
+    return add_sums(sums_of(piece, profiles[:, place]) for place, piece in pieces)
+
+
+def descend_each(grams: Doubles, cross: Doubles, start: Doubles, sweeps: int) -> Doubles:
+    """Run coordinate descent on every item at once. What was not observed becomes zero."""
+    inverse_diagonal = reciprocal(np.einsum("iij->ij", grams))
+    values: Doubles = start * (inverse_diagonal > 0)
+    for _ in range(sweeps):
+        for c, row in enumerate(grams):
+            descent = cross[c] - np.einsum("ij,ij->j", row, values)
+            values[c] = np.maximum(values[c] + descent * inverse_diagonal[c], 0)
+    return values
+
+
+def _rows_at_once(components: int) -> int:
+    return max(_ENTRIES_AT_ONCE // components**2, 1)
+
+
+def _pair_products(factor: Doubles) -> Doubles:
+    first, second = np.triu_indices(len(factor))
+    return np.ascontiguousarray(factor[first] * factor[second])
+
+
+def _grams(pairs: Doubles, missing_part: Doubles, components: int) -> Doubles:
+    full = pairs.sum(axis=1, keepdims=True)
+    observed = full - missing_part
+    observed[observed <= _UNOBSERVED * full] = 0
+    first, second = np.triu_indices(components)
+    grams = np.empty((components, components, observed.shape[1]))
+    grams[first, second] = grams[second, first] = observed
+    return grams

@@ -1,0 +1,110 @@
+"""The start of NMF: a randomised SVD in two passes, NNDSVD, and a fit to that small model.
+
+The SVD has nearly all that a factorisation of the same rank can explain, so most iterations can be
+run on it, at a small part of the cost of reading the data.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mzkern._core.unmixing import Entries
+from mzkern._typing import Doubles
+from mzkern.unmixing._block import Block, inner_products
+from mzkern.unmixing._iteration import FitState, Stopping, with_momentum
+from mzkern.unmixing._nmf_frobenius import FrobeniusStep
+from mzkern.unmixing._row_blocks import LocalBlocks, RowBlocks, Sums
+from mzkern.unmixing._survey import Survey, reciprocal
+
+# Directions beyond the number of components, which let two passes find the weakest of those.
+_SPARE_DIRECTIONS = 8
+# Neighbouring rows are summed to at most this many, so the small model does not grow with the data.
+_MOST_BINS = 4096
+# Directions whose squared length is below this share of the longest are rounding error.
+_NEGLIGIBLE = 1e-13
+# The fit to the data itself goes on from here, so this one need not be tight.
+_SMALL_FIT = Stopping(max_iter=100, tol=1e-4)
+
+
+def starting_spectra(
+    blocks: RowBlocks, found: Survey, count: int, seed: int, column_scale: Doubles
+) -> Doubles:
+    """Return spectra that nearly fit the data with its columns multiplied by ``column_scale``."""
+    left, right = _leading_vectors(blocks, found.entries, count, seed, column_scale)
+    profiles, spectra = _nndsvd(left, right, count)
+    outline = np.broadcast_to(0.0, (left.shape[1], right.shape[1]))
+    model = LocalBlocks([_LowRankBlock(outline, threads=blocks.threads, left=left, right=right)])
+    squares = found.column_squares * column_scale**2
+    scale = float(squares.sum())
+    state = FitState({"spectra": spectra}, {"profiles": model.scatter(profiles)})
+    state = _SMALL_FIT.iterate(with_momentum(FrobeniusStep(model, squares), scale), state, scale)
+    spectra = state.shared["spectra"]
+    return spectra
+
+
+def _leading_vectors(
+    blocks: RowBlocks, entries: Entries, count: int, seed: int, column_scale: Doubles
+) -> tuple[Doubles, Doubles]:
+    """Return the singular vectors: the left ones binned, the right ones times their values."""
+    rows, columns = blocks.shape
+    directions = min(count + _SPARE_DIRECTIONS, rows, columns)
+    bin_size = -(-rows // _MOST_BINS)
+    bins = (bin_size, -(-rows // bin_size))
+
+    random = np.random.default_rng(seed).uniform(-1, 1, (directions, columns))
+    _, (cross, _, _) = blocks.run(_power_step, [], random * column_scale, entries, bins)
+    basis = np.ascontiguousarray(np.linalg.qr((cross * column_scale).T)[0].T)
+    _, (cross, gram, binned) = blocks.run(_power_step, [], basis * column_scale, entries, bins)
+
+    lengths, axes = np.linalg.eigh(gram)
+    kept = lengths > _NEGLIGIBLE * lengths[-1]
+    whiten = (axes[:, kept] / np.sqrt(lengths[kept])).T
+    reduced = whiten @ (cross * column_scale)
+    leading = np.linalg.eigh(reduced @ reduced.T)[1].T[::-1][:count].copy()
+    return leading @ whiten @ binned / np.sqrt(bin_size), leading @ reduced
+
+
+def _power_step(
+    block: Block, basis: Doubles, entries: Entries, bins: tuple[int, int]
+) -> tuple[None, Sums]:
+    scores = block.project(basis, entries)
+    size, count = bins
+    places = (block.first_row + np.arange(block.rows)) // size
+    binned = np.array([np.bincount(places, row, count) for row in scores])
+    gram = inner_products(scores, scores, block.threads)
+    return None, (block.accumulate(scores, entries), gram, binned)
+
+
+def _nndsvd(left: Doubles, right: Doubles, count: int) -> tuple[Doubles, Doubles]:
+    """Keep the larger one-signed part of each pair of vectors (Boutsidis and Gallopoulos 2008)."""
+
+    def size(sign: int) -> Doubles:
+        norms = [np.linalg.norm(np.maximum(sign * side, 0), axis=1) for side in (left, right)]
+        return np.asarray(norms[0] * norms[1])
+
+    sign = np.where(size(1) >= size(-1), 1.0, -1.0)[:, None]
+    padding = ((0, count - len(left)), (0, 0))
+    profiles, spectra = (np.pad(np.maximum(sign * side, 0), padding) for side in (left, right))
+    # Unit spectra are on the scale at which a vanished component is restarted.
+    norms = np.linalg.norm(spectra, axis=1, keepdims=True)
+    return profiles * norms, spectra * reciprocal(norms)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LowRankBlock(Block):
+    """Stands for ``left.T @ right`` in least-squares fits; ``matrix`` only has that shape."""
+
+    left: Doubles
+    right: Doubles
+
+    def project(self, basis: Doubles, entries: Entries = Entries.stored) -> Doubles:
+        mixing = inner_products(basis, self.right, self.threads)
+        return Block(self.left, threads=self.threads).accumulate(mixing)
+
+    def accumulate(self, weights: Doubles, entries: Entries = Entries.stored) -> Doubles:
+        mixing = inner_products(weights, self.left, self.threads)
+        return Block(self.right, threads=self.threads).accumulate(mixing)
+
+    @property
+    def can_fuse(self) -> bool:
+        return False
