@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <limits>
 #include <numeric>
+#include <utility>
 
 namespace mzkern::link {
 namespace {
@@ -16,14 +17,30 @@ struct Scored {
   double support, score;
 };
 
+// The peaks that have formulas, by their value per formula: those that can rule out a parent with
+// the fewest comparisons come first.
+std::vector<Index> decisive_first(const Spectra& spectra, std::span<const double> values,
+                                  Index spectrum) {
+  std::vector<std::pair<double, Index>> by_merit;
+  for (Index peak = spectra.offsets[spectrum]; peak < spectra.offsets[spectrum + 1]; ++peak) {
+    const Index first = spectra.peaks.offsets[peak];
+    const auto own = values.subspan(first, spectra.peaks.offsets[peak + 1] - first);
+    if (own.empty()) continue;
+    by_merit.emplace_back(-*std::max_element(own.begin(), own.end()) / own.size(), peak);
+  }
+  std::sort(by_merit.begin(), by_merit.end());
+  std::vector<Index> peaks;
+  for (const auto& entry : by_merit) peaks.push_back(entry.second);
+  return peaks;
+}
+
 // The fragment formulas of one spectrum, each peak's by falling value: the first fit is the best.
 class FragmentTable {
  public:
   FragmentTable(const Spectra& spectra, std::span<const double> values, Index spectrum) {
     std::vector<Index> rows;
-    for (Index peak = spectra.offsets[spectrum]; peak < spectra.offsets[spectrum + 1]; ++peak) {
+    for (const Index peak : decisive_first(spectra, values, spectrum)) {
       rows.resize(spectra.peaks.offsets[peak + 1] - spectra.peaks.offsets[peak]);
-      if (rows.empty()) continue;
       std::iota(rows.begin(), rows.end(), spectra.peaks.offsets[peak]);
       std::sort(rows.begin(), rows.end(), [&](Index a, Index b) { return values[a] > values[b]; });
       for (const Index row : rows) {

@@ -49,5 +49,7 @@ def chain(spectrum):
         best = max(supports)
         flags += [value == best for value in supports]
         percents.append(100 * best / sum(weight for weight, _ in weighted) if earlier else 0.0)
-        earlier.append((mz, area, [f for f, s in zip(formulas, supports, strict=True) if s == best]))
+        earlier.append(
+            (mz, area, [f for f, s in zip(formulas, supports, strict=True) if s == best])
+        )
     return flags, percents

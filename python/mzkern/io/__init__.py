@@ -6,14 +6,17 @@ from mzkern.io._matrix import write_traces
 from mzkern.io._mgf import write_mgf
 from mzkern.io._msp import write_msp
 from mzkern.io._mzml_writer import write_mzml
+from mzkern.io._pseudospectra import read_pseudospectra, read_standards
 from mzkern.io._read import open_traces, read_peaks, read_run, read_spectra, read_traces
 
 __all__ = [
     "detect_format",
     "open_traces",
     "read_peaks",
+    "read_pseudospectra",
     "read_run",
     "read_spectra",
+    "read_standards",
     "read_traces",
     "write_mgf",
     "write_msp",

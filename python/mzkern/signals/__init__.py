@@ -4,6 +4,7 @@ from mzkern.signals._centroid import centroid
 from mzkern.signals._extract import average_spectrum, extract_traces
 from mzkern.signals._join import join_traces
 from mzkern.signals._peaks import PeakList, Spectrum
+from mzkern.signals._pseudospectra import Pseudospectra
 from mzkern.signals._run import Run
 from mzkern.signals._scan import Scan
 from mzkern.signals._stream import TraceStream
@@ -12,6 +13,7 @@ from mzkern.signals._traces import IonTraces
 __all__ = [
     "IonTraces",
     "PeakList",
+    "Pseudospectra",
     "Run",
     "Scan",
     "Spectrum",

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mzkern._core import link as native
@@ -46,7 +46,6 @@ def packed(spectra, width):
     return offsets(spectra), offsets(flat(spectra)), *columns(flat(flat(spectra)), width)
 
 
-@settings(max_examples=100)
 @given(st.data(), widths, st.sampled_from([0.0, 0.25, 1.0, np.inf]), threads)
 def test_ranking_finds_every_formula_near_the_best(data, width, margin, threads):
     spectra = data.draw(valued_spectra(width))
@@ -65,7 +64,10 @@ def test_ranking_finds_every_formula_near_the_best(data, width, margin, threads)
     )
 
     expected = [
-        [(offsets(ions)[ion] + row, value) for row, value in reference.rank(peaks, ions[ion], margin)]
+        [
+            (offsets(ions)[ion] + row, value)
+            for row, value in reference.rank(peaks, ions[ion], margin)
+        ]
         for peaks, candidates in zip(spectra, pairs, strict=True)
         for ion in candidates
     ]
@@ -89,7 +91,6 @@ def test_each_peak_gets_its_best_subformula(data, width, threads):
     assert rows.tolist() == [-1 if row is None else starts[i] + row for i, row in enumerate(chosen)]
 
 
-@settings(max_examples=60)
 @given(st.data(), widths, threads)
 def test_chain_keeps_the_best_supported_formulas(data, width, threads):
     choices = st.lists(formulas(width), max_size=3) | st.lists(

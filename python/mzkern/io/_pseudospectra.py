@@ -1,0 +1,186 @@
+"""Deconvoluted GC-MS spectra: tables of grouped peaks, MSP, MGF and MS-DIAL alignments."""
+
+import collections
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mzkern._arguments import as_choice
+from mzkern._errors import InputError
+from mzkern._typing import Booleans, Doubles, PathLike
+from mzkern.io._detect import detect_format
+from mzkern.io._files import as_path
+from mzkern.io._read import read_spectra
+from mzkern.io._table import Table, has_no_value, read_table
+from mzkern.io._text import parse_number, quoted
+from mzkern.signals import Pseudospectra
+from mzkern.signals._pseudospectra import (
+    COLUMN_TITLES,
+    TimeUnit,
+    bare_title,
+    find_columns,
+    in_minutes,
+    unit_in_title,
+)
+
+_ALIGNMENT_ID = "Alignment ID"
+_HEADER_MARKS = (_ALIGNMENT_ID, *COLUMN_TITLES["mz"], *COLUMN_TITLES["pcgroup"])
+# Whole numbers up to this are exact as floats.
+_EXACT = 2.0**53
+
+
+def read_pseudospectra(path: PathLike, *, time_unit: TimeUnit | None = None) -> Pseudospectra:
+    """Read the deconvoluted spectra of one GC-MS run.
+
+    The file is a table with the columns ``mz, rt, into, pcgroup`` (as from XCMS and CAMERA), an
+    MSP or MGF file with retention times, or an alignment table of MS-DIAL. ``time_unit`` is that
+    of times which state none. By default they are minutes, or seconds if they pass 200.
+    """
+    as_choice(time_unit, "time_unit", (None, "min", "s"))
+    path = as_path(path)
+    kind = detect_format(path)
+    if kind in ("msp", "mgf") or path.suffix.lower() in (".msp", ".mgf"):
+        return _from_library(path, time_unit)
+    if kind != "table":
+        raise InputError(
+            f"{path}: this {kind} file holds no deconvoluted spectra; give a table with "
+            "mz, rt, into and pcgroup, an MSP or MGF file, or an MS-DIAL alignment table"
+        )
+    table = read_table(path, expect=_HEADER_MARKS)
+    if not len(table):
+        raise table.error(None, "the table has no rows")
+    if table.find(_ALIGNMENT_ID) is not None:
+        return _from_alignment(table, time_unit)
+    try:
+        mz, time, area, group = find_columns(table.titles)
+    except ValueError as error:
+        raise table.error(None, str(error)) from None
+    names = _group_names(table, group)
+    areas = table.numbers(area, missing=math.nan)
+    _refuse(table, areas < 0, area, "is negative")
+    times = _times(table, time, time_unit, len(np.unique(names)))
+    return Pseudospectra(_masses(table, mz), times, areas, names)
+
+
+def read_standards(path: PathLike, *, time_unit: TimeUnit | None = None) -> Doubles:
+    """Read retention-time standards from the columns ``ei rt`` and ``ci rt``.
+
+    Returns a row a standard, in order of elution: its minutes in the EI and in the soft run.
+    A standard that one run lacks is left out.
+    """
+    as_choice(time_unit, "time_unit", (None, "min", "s"))
+    if (kind := detect_format(path)) != "table":
+        raise InputError(f"{path}: this {kind} file is no table of standards")
+    titles = [f"{run} rt" for run in ("ei", "ci")]
+    table = read_table(path, expect=titles)
+    bare = [bare_title(title) for title in table.titles]
+    columns = []
+    for title, run in zip(titles, ("ei", "ci"), strict=True):
+        known = [name for name in (f"{run}rt", f"rt{run}", run) if name in bare]
+        column = bare.index(known[0]) if known else table.require(title)
+        columns.append(_times(table, column, time_unit, 0, missing=math.nan))
+    times = np.column_stack(columns)
+    rows = np.flatnonzero(np.isfinite(times).all(axis=1))
+    if not len(rows):
+        raise table.error(None, "no standard has a time in both runs")
+    times, first = np.unique(times[rows], axis=0, return_index=True)
+    for clash in np.flatnonzero((np.diff(times, axis=0) <= 0).any(axis=1))[:1]:
+        row, next_row = rows[first[clash : clash + 2]]
+        raise table.error(
+            next_row,
+            f"the standards are out of order: this one and that of line {table.lines[row]} do "
+            "not elute one after the other in both runs",
+        )
+    return times
+
+
+def _refuse(table: Table, wrong: Booleans, column: int, cause: str) -> None:
+    for row in np.flatnonzero(wrong)[:1].tolist():
+        cell = quoted(table.texts(column)[row])
+        raise table.error(row, f"column {quoted(table.titles[column])}: {cell} {cause}")
+
+
+def _masses(table: Table, column: int) -> Doubles:
+    mz = table.numbers(column)
+    _refuse(table, mz <= 0, column, "is not a positive m/z")
+    return mz
+
+
+def _times(
+    table: Table, column: int, unit: TimeUnit | None, spectra: int, missing: float | None = None
+) -> Doubles:
+    times = table.numbers(column, missing)
+    _refuse(table, times < 0, column, "is a negative time")
+    return in_minutes(times, unit_in_title(table.titles[column]) or unit, spectra)
+
+
+def _group_names(table: Table, column: int) -> NDArray[Any]:
+    """Whole numbers, which most tables have, are read by the fast parser."""
+    try:
+        numbers = table.numbers(column)
+        if ((numbers == numbers.round()) & (np.abs(numbers) < _EXACT)).all():
+            return numbers.astype(np.int64)
+    except InputError:
+        pass
+    names = table.texts(column)
+    _refuse(table, np.array([has_no_value(name) for name in names]), column, "names no spectrum")
+    return np.array(names)
+
+
+def _from_library(path: Path, time_unit: TimeUnit | None) -> Pseudospectra:
+    """A spectrum is known by its name, with its number where names repeat or are missing."""
+    spectra = read_spectra(path, time_unit=time_unit)
+    uses = collections.Counter(spectrum.name for spectrum in spectra)
+    names, times = [], []
+    for number, spectrum in enumerate(spectra, start=1):
+        place = f"{path}: spectrum {number} ({quoted(spectrum.name)})"
+        if spectrum.time is None:
+            raise InputError(f"{place}: there is no retention time")
+        if (spectrum.mz <= 0).any() or (spectrum.intensity < 0).any():
+            raise InputError(f"{place}: a peak has no m/z or a negative intensity")
+        name = spectrum.name
+        names.append(str(number) if not name else name if uses[name] == 1 else f"{name} #{number}")
+        times.append(round(spectrum.time / 60, 10))  # undoes the rounding of minutes to seconds
+    sizes = [len(spectrum) for spectrum in spectra]
+    return Pseudospectra(
+        np.concatenate([spectrum.mz for spectrum in spectra]),
+        np.repeat(times, sizes),
+        np.concatenate([spectrum.intensity for spectrum in spectra]),
+        np.repeat(names, sizes),
+    )
+
+
+def _from_alignment(table: Table, time_unit: TimeUnit | None) -> Pseudospectra:
+    """A row of a GC-MS project holds a spectrum; that of a soft-ionisation project one ion."""
+    names = _group_names(table, table.require(_ALIGNMENT_ID))
+    times = _times(table, table.require("Average Rt"), time_unit, len(table))
+    if table.find("Average Mz") is not None and table.find("EI spectrum") is None:
+        # The isotope peaks in that column stand at calculated positions, so only the first counts.
+        listed = _peak_cells(table, table.require("MS1 isotopic spectrum"))
+        heights = [peaks[0][1] if peaks else math.nan for peaks in listed]
+        return Pseudospectra(
+            _masses(table, table.require("Average Mz")), times, np.array(heights), names
+        )
+    spectra = _peak_cells(table, table.require("EI spectrum"))
+    mz, areas = np.array([peak for peaks in spectra for peak in peaks]).reshape(-1, 2).T
+    sizes = [len(peaks) for peaks in spectra]
+    return Pseudospectra(mz, np.repeat(times, sizes), areas, np.repeat(names, sizes))
+
+
+def _peak_cells(table: Table, column: int) -> list[list[tuple[float, float]]]:
+    """Read cells such as "73.047:1000 147.066:420"."""
+
+    def peak(word: str, row: int) -> tuple[float, float]:
+        mz, height = (parse_number(part) for part in word.partition(":")[::2])
+        if mz is None or height is None or mz <= 0 or height < 0:
+            cause = f"{quoted(word)} is not a peak written as m/z:intensity"
+            raise table.error(row, f"column {quoted(table.titles[column])}: {cause}")
+        return mz, height
+
+    return [
+        [] if has_no_value(cell) else [peak(word, row) for word in cell.split()]
+        for row, cell in enumerate(table.texts(column))
+    ]
