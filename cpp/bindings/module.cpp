@@ -7,6 +7,7 @@ void bind_formula(pybind11::module_ module);
 void bind_link(pybind11::module_ module);
 void bind_correlation(pybind11::module_ module);
 void bind_io(pybind11::module_ module);
+void bind_mobility(pybind11::module_ module);
 void bind_runtime(pybind11::module_ module);
 void bind_signals(pybind11::module_ module);
 void bind_unmixing(pybind11::module_ module);
@@ -16,6 +17,7 @@ void bind_unmixing(pybind11::module_ module);
 PYBIND11_MODULE(_core, module) {
   using namespace mzkern::bindings;
   bind_io(module.def_submodule("io"));
+  bind_mobility(module.def_submodule("mobility"));
   bind_runtime(module.def_submodule("runtime"));
   bind_formula(module.def_submodule("formula"));
   bind_link(module.def_submodule("link"));

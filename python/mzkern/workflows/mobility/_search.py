@@ -1,0 +1,217 @@
+"""Finds the species of a window: channels vote for peaks, then species are dropped and added."""
+
+import dataclasses
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from mzkern._core.mobility import MISFIT_SCALE, TAIL_POWER
+from mzkern._typing import Doubles
+from mzkern.workflows.mobility._mixture import (
+    SPECIES_COST,
+    Channels,
+    Explanation,
+    Species,
+    relax,
+    unit_peaks,
+)
+
+_CANDIDATES = 500
+# One channel gives a peak at most this much evidence in the first vote, so that a start needs
+# three channels that agree. Chance overlaps then found no species of their own.
+_LARGEST_VOTE = 5.0
+# A kind of move is given up after this many failures in a row.
+_PATIENCE = 3
+_ROUNDS = 4
+_PLAUSIBLE = 6.0  # of evidence below the best
+_WORTHWHILE = 0.5  # of evidence; less may come from the further steps alone
+# Chance does not put this many channels into one pair of species.
+_COMMON_PAIR = 2.5
+_LONE = 2.0  # widths to the next species
+_BLEND_MISFIT = 12.0  # chi-square, with the width as its one degree of freedom
+
+
+@dataclass(frozen=True, eq=False)
+class Ballot:
+    """Candidate peaks, and channels x candidates: the log likelihood of each alone."""
+
+    positions: Doubles
+    widths: Doubles
+    likelihood: Doubles
+
+
+def hold_ballot(channels: Channels) -> Ballot:
+    """Put up the own best peak of each of the first channels, which are the strongest."""
+    calibration, traces = channels.calibration, channels.traces[:_CANDIDATES]
+    peaks = calibration.fit(traces)[0]
+    widths = peaks.widths / np.exp(calibration.saturation.stretches(traces, calibration.sigma))
+    misfit = channels.misfit_alone(unit_peaks(channels, peaks.positions, widths)[:, :, 0])
+    return Ballot(peaks.positions, widths, -TAIL_POWER * np.log1p(misfit / MISFIT_SCALE))
+
+
+def elect(ballot: Ballot, most: int) -> Species:
+    """Choose peaks greedily, each for the votes that the earlier ones did not get."""
+    votes = ballot.likelihood - ballot.likelihood.max(axis=1, keepdims=True)
+    votes = np.maximum(votes + _LARGEST_VOTE, 0)
+    held, gains = np.zeros(len(votes)), votes.sum(axis=0)
+    chosen: list[int] = []
+    while len(chosen) < most and (not chosen or gains.max() > SPECIES_COST):
+        chosen.append(int(gains.argmax()))
+        won = votes[:, chosen[-1]] > held
+        gains -= np.maximum(votes[won] - held[won, None], 0).sum(axis=0)
+        held[won] = votes[won, chosen[-1]]
+        gains += np.maximum(votes[won] - held[won, None], 0).sum(axis=0)
+    support = np.bincount(ballot.likelihood[:, chosen].argmax(axis=1), minlength=len(chosen))
+    return Species(ballot.positions[chosen], ballot.widths[chosen], np.diag(support.astype(float)))
+
+
+def _additions(ballot: Ballot, current: Explanation, count: int) -> list[Species]:
+    """Return the most promising candidates, each wanted by other channels."""
+    channels = len(current.evidence)
+    share = 0.25 / (len(current.species) + 1)
+    advantage = ballot.likelihood - current.evidence[:, None] + np.log(share)
+    rows, columns = np.nonzero(advantage > -4)  # the rest adds under 0.02 each
+    gains = np.logaddexp(0, advantage[rows, columns])
+    proposals = []
+    for _ in range(count):
+        totals = np.bincount(columns, gains, minlength=len(ballot.positions))
+        best = int(totals.argmax())
+        voters = advantage[:, best] > -1
+        support = min(max(float(voters.sum()), 1.0), share * channels + 1)
+        species = current.species.plus(ballot.positions[best], ballot.widths[best], support)
+        proposals.append(species)
+        gains[voters[rows] | (columns == best)] = 0
+    return proposals
+
+
+def _removals(current: Explanation) -> list[Species]:
+    """Return the species less one, for each whose channels might do without it."""
+    # Others move and priors adapt once a species is gone, which wins back this much a channel.
+    recovered = 4.0
+    loss = (current.need - SPECIES_COST) / np.maximum(current.members, 1)
+    order = np.argsort(loss, kind="stable")
+    return [current.species.without(k) for k in order if loss[k] < recovered and len(order) > 1]
+
+
+def _regroupings(current: Explanation, width: float) -> list[Species]:
+    """Return the species with all the sharing between two of them credited to those two.
+
+    A species that drifts between two isomers takes some of their shared channels, as blends of
+    itself with either. Small steps do not undo that.
+    """
+    species, positions = current.species, current.species.positions
+    shared = np.triu(current.sets, 1)
+    shared[shared < 1] = 0
+    sharers = np.flatnonzero((shared + shared.T).max(axis=0) >= _COMMON_PAIR)
+    if not sharers.size:
+        return []
+    near = np.abs(positions[:, None] - positions[sharers]).min(axis=1) < 0.25 * width
+    middles = (positions[:, None] + positions) / 2
+    proposals = []
+    for i, j in itertools.combinations(np.flatnonzero(near), 2):
+        low, high = sorted((positions[i], positions[j]))
+        moved = shared * ((low < middles) & (middles < high))
+        moved[i, j] = 0
+        if high - low < 1.5 * width and moved.sum() >= _COMMON_PAIR:
+            sets = current.sets - moved - moved.T
+            sets[i, j] = sets[j, i] = sets[i, j] + moved.sum()
+            rank = (-round(sets[i, j] / _COMMON_PAIR), high - low)
+            proposals.append((rank, dataclasses.replace(species, sets=sets)))
+    return [trial for _, trial in sorted(proposals, key=lambda proposal: proposal[0])]
+
+
+def regroup(channels: Channels, current: Explanation) -> list[Explanation]:
+    """Try other ways for the species to share channels; return the distinct ones, best first."""
+    found = [current]
+    for _ in range(_ROUNDS):
+        leader = found[0]
+        for species in _regroupings(leader, channels.calibration.width)[: 2 * _PATIENCE]:
+            trial = relax(channels, species, rival=leader.score - _PLAUSIBLE)
+            if all(np.abs(trial.sets - other.sets).max() > _COMMON_PAIR for other in found):
+                found.append(trial)
+        found.sort(key=lambda fit: -fit.score)
+        if found[0] is leader:
+            break
+    return [fit for fit in found if fit.score > found[0].score - _PLAUSIBLE]
+
+
+def _first_better(
+    channels: Channels, current: Explanation, trials: list[Species]
+) -> Explanation | None:
+    for species in trials:
+        trial = relax(channels, species, rival=current.score)
+        if trial.score > current.score + _WORTHWHILE:
+            return trial
+    return None
+
+
+def prune(channels: Channels, current: Explanation) -> Explanation:
+    """Drop species for as long as that raises the score."""
+    while better := _first_better(channels, current, _removals(current)[: 2 * _PATIENCE]):
+        current = better
+    return current
+
+
+def _grow(channels: Channels, ballot: Ballot, current: Explanation, most: int) -> Explanation:
+    while len(current.species) < most:
+        trials = _additions(ballot, current, _PATIENCE)
+        if not (better := _first_better(channels, current, trials)):
+            break
+        current = better
+    return current
+
+
+def search(channels: Channels, ballot: Ballot, most: int) -> Explanation:
+    """Return the species of highest score that dropping and adding one at a time leads to."""
+    current = prune(channels, relax(channels, elect(ballot, most)))
+    for _ in range(_ROUNDS):
+        grown = _grow(channels, ballot, current, most)
+        current = grown if grown is current else prune(channels, grown)
+        if current is grown:
+            break
+    return current
+
+
+def force_count(
+    channels: Channels, ballot: Ballot, current: Explanation, count: int
+) -> Explanation:
+    """Add or drop the species that cost least, until there are ``count``."""
+    while len(current.species) != count:
+        if len(current.species) < count:
+            trials = _additions(ballot, current, _PATIENCE)
+        else:
+            cheapest = np.argsort(current.need, kind="stable")[:_PATIENCE]
+            trials = [current.species.without(k) for k in cheapest]
+        current = max((relax(channels, trial) for trial in trials), key=lambda fit: fit.score)
+    return current
+
+
+def drop_blends(channels: Channels, current: Explanation) -> Explanation:
+    """Drop the middle one of three lone species if it is, within its noise, a blend of the others.
+
+    Fragments that two isomers give in the same proportion all have one trace, and so look like a
+    species. In a crowd the test would mislead: there such a blend arises by chance.
+    """
+    order = np.argsort(current.species.positions, kind="stable")
+    gaps = np.diff(current.species.positions[order]) > _LONE * channels.calibration.width
+    sets, kept = current.sets.copy(), np.ones(len(order), dtype=bool)
+    for group in np.split(order, np.flatnonzero(gaps) + 1):
+        if len(group) == 3 and _is_blend(channels, current, *group):
+            first, middle, last = group
+            sets[first, last] = sets[last, first] = sets[first, last] + sets[middle].sum()
+            kept[middle] = False
+    if kept.all():
+        return current
+    return relax(channels, dataclasses.replace(current.species, sets=sets).take(kept))
+
+
+def _is_blend(channels: Channels, current: Explanation, first: int, middle: int, last: int) -> bool:
+    profiles = current.profiles[0]
+    weights = 1 / (profiles[middle] + 0.01 * profiles[middle].max())
+    span, offset = profiles[last] - profiles[first], profiles[middle] - profiles[first]
+    share = (weights * span) @ offset / ((weights * span) @ span)
+    # The ions that would fix each position as well as its channels do.
+    ions = current.curvature[:, 0, 0] * channels.calibration.sigma**2 + 1
+    variance = 1 / ions[middle] + (1 - share) ** 2 / ions[first] + share**2 / ions[last]
+    return bool(weights @ (offset - share * span) ** 2 < _BLEND_MISFIT * variance)
