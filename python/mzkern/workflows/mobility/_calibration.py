@@ -130,7 +130,9 @@ def _estimate_noise(traces: Doubles, fitted: Doubles, noise: Noise) -> Noise:
     core = mean > _CORE * heights[:, None]
     freedom = np.maximum(core.sum(axis=1) - 3, 1)
     median_chi_square = freedom * (1 - 2 / (9 * freedom)) ** 3  # Wilson and Hilferty
-    excess = (traces - fitted) ** 2 - noise.floor * (freedom / np.maximum(core.sum(axis=1), 1))[:, None]
+    excess = (traces - fitted) ** 2 - noise.floor * (freedom / np.maximum(core.sum(axis=1), 1))[
+        :, None
+    ]
     dispersion = np.divide(excess, mean, out=np.zeros_like(mean), where=core).sum(axis=1)
     dispersion /= median_chi_square
     middle = np.median(heights)

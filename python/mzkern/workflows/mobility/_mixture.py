@@ -51,6 +51,7 @@ class Channels:
     levels: Integers
     overdrives: Doubles
     log_scale: float
+    shift_scatter: float
     calibration: Calibration
     threads: int
 
@@ -96,6 +97,7 @@ def weigh_channels(
         _RATIO_STIFFNESS / totals**2,
         *calibration.saturation.levels(traces, sigma),
         -float(np.log(np.diagonal(inner, axis1=1, axis2=2)).sum()),
+        shift_scatter,
         calibration,
         threads,
     )

@@ -35,27 +35,26 @@ _SHIFT_SCATTERS = (LEAST_SCATTER, 0.03, 0.06, 0.12, 0.24)
 _SHIFT_PER_BROADENING = 0.3
 # Scores are good to about this much, so rivals are weighed as if they differed that much less.
 _DOUBT = 2.0
+_SAME_SPECTRUM = 0.99  # cosine
+_OVERLAPPING = 3.0  # widths
 
 
 @dataclass(frozen=True, eq=False)
 class ShapeFit:
     """Species in order of position. ``spectra`` has a column for each of ``channels`` only.
 
-    ``found`` is the count that the data supports, whichever count was asked for. ``calibration``
-    is for bins that are summed in groups of ``binning``; all else is in the window's own bins.
+    ``found`` is the count that the data supports, whichever count was asked for, and ``sigma`` the
+    median of the species. ``calibration`` is for bins that are summed in groups of ``binning``;
+    all else is in the window's own bins.
     """
 
     profiles: Doubles
     spectra: Doubles
     channels: Integers
     found: int
+    sigma: float
     calibration: Calibration
     binning: int
-    shift_scatter: float
-
-    @property
-    def sigma(self) -> float:
-        return self.calibration.sigma * self.binning
 
 
 def sum_bins(matrix: Doubles, binning: int) -> Doubles:
@@ -81,23 +80,45 @@ def fit_shapes(matrix: Doubles, count: int | None, threads: int) -> ShapeFit | N
     reported = order[: max(np.count_nonzero(clarity > _REPORTED), 1)]
     voters = order[: np.clip(np.count_nonzero(clarity > _VOTING), 1, _VOTERS)]
 
-    channels, best, scatter = _find_species(traces[voters], calibration, threads)
-    calibration = channels.calibration
-    best = _search.drop_blends(channels, best)
-    found = len(best.species)
-    if count is not None and count != found:
-        best = _search.force_count(channels, _search.hold_ballot(channels), best, count)
-    rivals = _search.regroup(channels, best)
-
-    channels = weigh_channels(traces[reported], calibration, scatter, threads)
-    amounts = _average_amounts(channels, rivals)
+    voting, best = _find_species(traces[voters], calibration, threads)
+    calibration = voting.calibration
+    channels = weigh_channels(traces[reported], calibration, voting.shift_scatter, threads)
     bins = (np.arange(len(matrix)) - (binning - 1) / 2) / binning
-    profiles = _recorded_profiles(channels, rivals[0].species, amounts, bins)
-    profiles /= np.maximum(profiles[: traces.shape[1] * binning].sum(axis=0), 1e-12)
-    order = np.argsort(rivals[0].species.positions, kind="stable")
+
+    best = _search.drop_blends(voting, best)
+    groups = _group_by_spectrum(best, calibration.width)
+    found = len(groups)
+    if count is not None and count != found:
+        best = _search.force_count(voting, _search.hold_ballot(voting), best, count)
+        groups = np.eye(count)[np.argsort(best.species.positions, kind="stable")]
+    rivals = _search.regroup(voting, best)
+    species, amounts = rivals[0].species, _average_amounts(channels, rivals)
+    totals = amounts.sum(axis=0) + 1e-9 * calibration.noise.gain
+    profiles = (_recorded_profiles(channels, species, amounts, bins) * totals) @ groups.T
+    profiles /= np.maximum(profiles[: traces.shape[1] * binning].sum(axis=0), 1e-300)
+    sigma = float(np.median(species.widths)) * calibration.shape.sigma * binning
     return ShapeFit(
-        profiles[:, order], amounts.T[order], occupied[reported], found, calibration, binning, scatter
+        profiles, groups @ amounts.T, occupied[reported], found, sigma, calibration, binning
     )
+
+
+def _group_by_spectrum(fit: Explanation, width: float) -> Doubles:
+    """Return components x species, 1 where a species is part of a component, in order of position.
+
+    Peaks that overlap and have one spectrum are one component, whose profile has a shoulder or a
+    tail that the others lack.
+    """
+    positions = fit.species.positions
+    unit = fit.amounts / np.maximum(np.linalg.norm(fit.amounts, axis=0), 1e-300)
+    alike = unit.T @ unit > _SAME_SPECTRUM
+    alike &= np.abs(positions[:, None] - positions) < _OVERLAPPING * width
+    groups: list[Doubles] = []
+    for species in np.argsort(positions, kind="stable"):
+        home = next((group for group in groups if group @ alike[species]), None)
+        if home is None:
+            groups.append(home := np.zeros(len(positions)))
+        home[species] = 1
+    return np.array(groups)
 
 
 def _average_amounts(channels: Channels, rivals: list[Explanation]) -> Doubles:
@@ -133,7 +154,7 @@ def _clarity(traces: Doubles, calibration: Calibration) -> Doubles:
 
 def _find_species(
     traces: Doubles, calibration: Calibration, threads: int
-) -> tuple[Channels, Explanation, float]:
+) -> tuple[Channels, Explanation]:
     """Search with as little shift scatter as may be, then allow more while that explains more."""
     if calibration.saturation.broadening:
         calibration = _confirm_saturation(traces, calibration, threads)
@@ -146,8 +167,8 @@ def _find_species(
         trial = _search.prune(looser, relax(looser, best.species))
         if trial.score + looser.log_scale <= best.score + channels.log_scale:
             break
-        channels, best, scatter = looser, trial, wider
-    return channels, best, scatter
+        channels, best = looser, trial
+    return channels, best
 
 
 def _confirm_saturation(traces: Doubles, calibration: Calibration, threads: int) -> Calibration:
