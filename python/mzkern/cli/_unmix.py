@@ -1,0 +1,208 @@
+"""``mzkern unmix``."""
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from mzkern import io
+from mzkern.cli._batch import Batch, batch_options, input_files, output_folder, run_batch
+from mzkern.cli._job import Outcome, can_draw
+from mzkern.cli._progress import progress
+from mzkern.cli._reading import Reading, reading_options
+from mzkern.io._factor_tables import read_factor_table, write_factor_tables
+from mzkern.signals import IonTraces
+from mzkern.workflows._scaling import SCALINGS
+from mzkern.workflows._unmix import Model, Unmixing, unmix
+
+_FILE = click.Path(path_type=Path, dir_okay=False)
+_FIXED_PPM = 20.0
+_FIXED_AXIS_STEPS = 0.25
+_NAMED_IONS = 5
+
+
+@click.command("unmix")
+@input_files
+@output_folder
+@click.option(
+    "-k",
+    "--components",
+    "n_components",
+    type=click.IntRange(min=1),
+    metavar="K",
+    help="How many components to fit.  [default: estimated]",
+)
+@click.option("--method", type=click.Choice(["mcr", "nmf"]), default="mcr", show_default=True)
+@click.option(
+    "--scaling",
+    "--scale",
+    type=click.Choice(SCALINGS),
+    default="none",
+    show_default=True,
+    help="Divide scans by their total, or ions by their maximum or the root of their mean.",
+)
+@click.option(
+    "--loss",
+    type=click.Choice(["frobenius", "poisson"]),
+    default="frobenius",
+    show_default=True,
+    help="Least squares, or that of ion counts: Poisson weights in mcr, the likelihood in nmf.",
+)
+@click.option(
+    "--rank-method",
+    type=click.Choice(["noise_edge", "malinowski"]),
+    default="noise_edge",
+    show_default=True,
+    help="How the count is estimated: for ion counts, or for even noise.",
+)
+@click.option("--unimodal", is_flag=True, help="Give each profile one maximum in each run (mcr).")
+@click.option(
+    "--closure",
+    type=click.FloatRange(min=0, min_open=True),
+    metavar="TOTAL",
+    help="Make the profiles add up to this in every scan (mcr).",
+)
+@click.option("--fixed-profiles", type=_FILE, help="Values to hold, laid out as profiles.csv (mcr).")
+@click.option("--fixed-spectra", type=_FILE, help="Values to hold, laid out as spectra.csv (mcr).")
+@click.option("--join", is_flag=True, help="Fit all files together, as runs that share spectra.")
+@click.option("--max-iter", type=click.IntRange(min=1), default=1000, show_default=True)
+@click.option(
+    "--tol",
+    type=click.FloatRange(min=0),
+    default=1e-6,
+    show_default=True,
+    help="Stop when the loss changes by less than this share.",
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="For the start of nmf.")
+@click.option("--threads", type=click.IntRange(min=1), help="[default: all that may be used]")
+@reading_options
+@batch_options
+def command(
+    files: tuple[Path, ...], output: Path, join: bool, batch: Batch, **settings: Any
+) -> None:
+    """Resolve a run, depth profile or image into profiles and spectra."""
+    model = Model(**{field.name: settings.pop(field.name) for field in dataclasses.fields(Model)})
+    inputs = [files] if join else files
+    run_batch("unmix", analyse, inputs, output, {"model": model, **settings}, batch)
+
+
+def analyse(
+    *paths: Path,
+    folder: Path,
+    model: Model,
+    reading: Reading,
+    fixed_profiles: Path | None,
+    fixed_spectra: Path | None,
+    threads: int | None,
+) -> Outcome:
+    """Unmix one file, or several as runs that share their spectra."""
+    missing = math.nan if model.method == "nmf" else None  # only NMF can leave values out
+    traces = io.read_traces(paths, missing=missing, **reading.options())
+    fixed = _read_fixed(traces, fixed_profiles, fixed_spectra)
+    with progress("fitting", model.max_iter) as update:
+        result = unmix(traces, model, **fixed, callback=update, threads=threads)
+    outcome = write_results(result, model, folder, [path.name for path in paths])
+    return Outcome(outcome.summary, {**outcome.automatic, "reading": traces.metadata})
+
+
+def _read_fixed(traces: IonTraces, profiles: Path | None, spectra: Path | None) -> dict[str, Any]:
+    fixed = {}
+    if profiles:
+        step = np.median(np.abs(np.diff(traces.axis))) if len(traces.axis) > 1 else 0.0
+        tolerance = np.full(len(traces.axis), _FIXED_AXIS_STEPS * step)
+        fixed["fixed_profiles"] = read_factor_table(profiles, traces.axis, tolerance)
+    if spectra:
+        ppm = max(_FIXED_PPM, traces.metadata.get("ppm", 0.0))
+        tolerance = np.maximum(1e-6 * ppm * traces.mz, traces.metadata.get("da", 0.0))
+        fixed["fixed_spectra"] = read_factor_table(spectra, traces.mz, tolerance)
+    return fixed
+
+
+def write_results(result: Unmixing, model: Model, folder: Path, sources: list[str]) -> Outcome:
+    """Write the tables and the report. ``sources`` names the input, or each of its runs."""
+    import pandas as pd
+
+    fit = result.fit
+    write_factor_tables(folder, result.axis_title, result.axis, fit.profiles, result.mz, fit.spectra)
+    components = pd.DataFrame(_describe_components(result))
+    io.write_table(components, folder / "components.csv")
+    if result.pixels is not None:
+        pixels = pd.DataFrame(result.pixels, columns=["x", "y", "z"])
+        io.write_table(pixels, folder / "pixels.csv")
+    if fit.run_lengths:
+        runs = pd.DataFrame({"file": sources, "scans": fit.run_lengths})
+        io.write_table(runs, folder / "runs.csv")
+
+    count = f"{len(fit.spectra)}{'' if result.rank is None else ' (estimated)'}"
+    of_what = "" if model.scaling == "none" else f" after {model.scaling} scaling"
+    facts = {
+        "data": f"{len(result.axis):,} x {len(result.mz):,} ions, along {result.axis_title}",
+        "method": f"{model.method}, {model.loss} loss",
+        "components": count,
+        "lack of fit": f"{fit.lack_of_fit:.4g}%{of_what}",
+        "iterations": f"{fit.n_iter}{'' if fit.converged else ', not converged'}",
+    }
+    if can_draw():
+        from mzkern.plot.unmixing import build_report
+
+        build_report(result, f"Unmixing of {', '.join(sources)}", facts, components).write(folder)
+    return Outcome(
+        f"Components by {model.method}: {count}; lack of fit {facts['lack of fit']}",
+        {
+            "components": len(fit.spectra),
+            "estimated_rank": result.rank,
+            "lack_of_fit": fit.lack_of_fit,
+            "n_iter": fit.n_iter,
+            "converged": fit.converged,
+        },
+    )
+
+
+def _describe_components(result: Unmixing) -> dict[str, Any]:
+    fit = result.fit
+    totals = fit.profiles.sum(axis=0) * fit.spectra.sum(axis=1)
+
+    def name(ion: int) -> str:
+        return (result.labels and result.labels[ion]) or f"{result.mz[ion]:.4f}"
+
+    strongest = np.argsort(-fit.spectra, axis=1, kind="stable")[:, :_NAMED_IONS]
+    return {
+        "component": np.arange(1, len(totals) + 1),
+        "share": totals / (totals.sum() or 1.0),
+        "apex": result.axis[fit.profiles.argmax(axis=0)],
+        "strongest_ions": [
+            "; ".join(name(ion) for ion in ions if spectrum[ion] > 0)
+            for ions, spectrum in zip(strongest, fit.spectra, strict=True)
+        ],
+    }
+
+
+def demo(folder: Path) -> Outcome:
+    """Resolve simulated compounds that elute together, without being told how many there are."""
+    import pandas as pd
+
+    from mzkern.simulate import coelution
+
+    truth, model = coelution(seed=0), Model(loss="poisson", unimodal=True, max_iter=1000)
+    result = unmix(truth.traces, model)
+    outcome = write_results(result, model, folder, ["a simulated GC-MS run"])
+    found, true = (
+        spectra / np.linalg.norm(spectra, axis=1, keepdims=True)
+        for spectra in (result.fit.spectra, truth.spectra)
+    )
+    cosines = true @ found.T
+    recovery = {
+        "true_apex_s": result.axis[truth.profiles.argmax(axis=0)],
+        "component": cosines.argmax(axis=1) + 1,
+        "apex_s": result.axis[result.fit.profiles.argmax(axis=0)][cosines.argmax(axis=1)],
+        "cosine": cosines.max(axis=1),
+    }
+    io.write_table(pd.DataFrame(recovery), folder / "recovery.csv")
+    return Outcome(
+        f"Simulated co-elution: found {len(found)} compounds (truth: {len(true)}); "
+        f"their spectra match the true ones with cosines of {recovery['cosine'].min():.4f} or more",
+        outcome.automatic,
+    )

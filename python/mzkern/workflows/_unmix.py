@@ -1,0 +1,147 @@
+"""Factor analysis of ion traces: count the components, scale, fit, and put the result in order."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from mzkern._errors import MzkernWarning
+from mzkern._typing import Doubles, Integers
+from mzkern.signals import IonTraces
+from mzkern.unmixing import Factorization, estimate_rank, mcr_als, nmf
+from mzkern.workflows._scaling import scale
+
+# Real data drifts and saturates, which adds faint components without end. More than this are of
+# no use to a reader, and can still be asked for.
+MOST_AUTOMATIC = 12
+
+
+@dataclass(frozen=True)
+class Model:
+    """What to fit. ``loss="poisson"`` is NMF's likelihood, and MCR's Poisson weights."""
+
+    n_components: int | None = None
+    method: Literal["mcr", "nmf"] = "mcr"
+    scaling: str = "none"
+    loss: Literal["frobenius", "poisson"] = "frobenius"
+    rank_method: Literal["noise_edge", "malinowski"] = "noise_edge"
+    unimodal: bool = False
+    closure: float | None = None
+    max_iter: int = 200
+    tol: float = 1e-6
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method == "nmf" and (self.unimodal or self.closure is not None):
+            raise ValueError("unimodality and closure are constraints of the method mcr, not of nmf")
+
+
+@dataclass(frozen=True, eq=False)
+class Unmixing:
+    """A fit with what is needed to show it; it holds no data matrix.
+
+    ``fit`` models the unscaled data, but its ``lack_of_fit`` is that of the scaled matrix.
+    ``rank`` is the estimated count, if none was given.
+    """
+
+    fit: Factorization
+    mz: Doubles
+    axis: Doubles
+    axis_title: str
+    labels: tuple[str, ...] = ()
+    pixels: Integers | None = None
+    rank: int | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [f"component_{number}" for number in range(1, len(self.fit.spectra) + 1)]
+
+
+def unmix(
+    traces: IonTraces,
+    model: Model,
+    *,
+    fixed_profiles: Doubles | None = None,
+    fixed_spectra: Doubles | None = None,
+    callback: Callable[[int], object] | None = None,
+    threads: int | None = None,
+) -> Unmixing:
+    """Fit the model. Joined traces count as runs that share their spectra.
+
+    Fixed values are scans, or ions, x the first components: unscaled, and NaN where free.
+    """
+    fixed = [values for values in (fixed_profiles, fixed_spectra) if values is not None]
+    if fixed and model.method == "nmf":
+        raise ValueError("fixed values are a constraint of the method mcr, not of nmf")
+    if model.unimodal and traces.pixels is not None:
+        raise ValueError("unimodality needs an axis such as time, but this is an image")
+    least = max((values.shape[1] for values in fixed), default=1)
+    rank = None if model.n_components else _estimate(traces.intensity, model, threads)
+    count = model.n_components or max(min(rank or 1, MOST_AUTOMATIC), least)
+    if count < least:
+        raise ValueError(f"values are fixed for {least} components, but only {count} are asked for")
+
+    scaled = scale(traces.intensity, model.scaling)
+    if model.closure is not None:  # closed profiles are shares, whatever each scan's total was
+        scaled = dataclasses.replace(scaled, scan_divisors=np.ones(len(traces.axis)))
+    runs = traces.metadata.get("rows", ())
+    common: dict[str, Any] = {"max_iter": model.max_iter, "tol": model.tol, "threads": threads}
+    if model.method == "nmf":
+        fit = nmf(scaled.data, count, loss=model.loss, seed=model.seed, callback=callback, **common)
+    else:
+        spectra = _for_all_components(fixed_spectra, scaled.ion_divisors, count)
+        fit = mcr_als(
+            np.split(scaled.data, np.cumsum(runs[:-1])) if runs else scaled.data,
+            count,
+            unimodal=model.unimodal,
+            closure=model.closure,
+            fixed_profiles=_for_all_components(fixed_profiles, scaled.scan_divisors, count),
+            fixed_spectra=None if spectra is None else spectra.T,
+            weights="poisson" if model.loss == "poisson" else None,
+            callback=callback,
+            **common,
+        )
+    profiles, spectra = scaled.undo(fit.profiles, fit.spectra)
+    fit = dataclasses.replace(fit, profiles=profiles, spectra=spectra, run_lengths=tuple(runs))
+    if not fixed:
+        fit = tidy(fit, keep_scale=model.closure is not None, by_size=traces.pixels is not None)
+    return Unmixing(
+        fit, traces.mz, traces.axis, traces.axis_title, traces.labels, traces.pixels, rank
+    )
+
+
+def _estimate(matrix: Any, model: Model, threads: int | None) -> int:
+    if model.method == "nmf" and np.isnan(matrix.sum()):  # gaps take their ion's mean
+        gaps = np.isnan(matrix)
+        means = np.nansum(matrix, axis=0) / np.maximum((~gaps).sum(axis=0), 1)
+        matrix = np.where(gaps, means, matrix)
+    rank = estimate_rank(matrix, method=model.rank_method, threads=threads)
+    if rank > MOST_AUTOMATIC:
+        message = f"{rank} components stand above the noise; fitting {MOST_AUTOMATIC}"
+        warnings.warn(f"{message}, unless a count is given", MzkernWarning, stacklevel=3)
+    return rank
+
+
+def _for_all_components(fixed: Doubles | None, divisors: Doubles, count: int) -> Doubles | None:
+    if fixed is None:
+        return None
+    free = ((0, 0), (0, count - fixed.shape[1]))
+    return np.pad(fixed / divisors[:, None], free, constant_values=np.nan)
+
+
+def tidy(fit: Factorization, *, keep_scale: bool = False, by_size: bool = False) -> Factorization:
+    """Scale each spectrum to a sum of 1, and order the components along the axis, or by size."""
+    sums = fit.spectra.sum(axis=1)
+    totals = fit.profiles.sum(axis=0)
+    places = np.concatenate([np.arange(len(run)) for run in fit.profiles_by_run()])
+    centres = np.divide(places @ fit.profiles, totals, out=totals + np.inf, where=totals > 0)
+    order = np.argsort(-sums * totals if by_size else centres, kind="stable")
+    factors = np.ones(len(sums)) if keep_scale else np.where(sums > 0, sums, 1.0)
+    return dataclasses.replace(
+        fit,
+        profiles=(fit.profiles * factors)[:, order],
+        spectra=(fit.spectra / factors[:, None])[order],
+    )
