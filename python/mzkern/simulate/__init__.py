@@ -1,11 +1,17 @@
 """Simulated runs whose truth is known, for tests, benchmarks and the demo."""
 
 from mzkern.simulate._ambient import AmbientRun, ambient_run
+from mzkern.simulate._coelution import Coelution, coelution
 from mzkern.simulate._link import GcRunPair, gc_run_pair
+from mzkern.simulate._mobility import MobilityMixture, mobility_mixture
 
 __all__ = [
     "AmbientRun",
+    "Coelution",
     "GcRunPair",
+    "MobilityMixture",
     "ambient_run",
+    "coelution",
     "gc_run_pair",
+    "mobility_mixture",
 ]

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from reference.mobility import explain as plain_explain
+
+from mzkern._core.mobility import explain
+
+
+def random_problem(seed, channels, bins, species, levels=1, unit=1.0):
+    random = np.random.default_rng(seed)
+    widths = random.uniform(1, 3, (levels, species, 1))
+    x = (np.arange(bins) - random.uniform(0, bins - 1, (species, 1))) / widths
+    profiles = np.exp(-0.5 * x**2)
+    level = random.integers(levels, size=channels)
+    amounts = 10 ** random.uniform(0, 4, (channels, species))
+    amounts *= random.random(amounts.shape) < 2 / species
+    traces = random.poisson(np.einsum("ck,ckb->cb", amounts, profiles[level]) + 0.1)
+    weights = 1 / (traces + 1.0)
+    # Distortions inside the unit ball of the weights keep the metric positive.
+    directions = random.normal(size=(channels, 3, bins))
+    directions *= 0.55 / np.linalg.norm(directions, axis=2, keepdims=True)
+    prior = random.uniform(0.001, 0.1, (species, species))
+    return {
+        "traces": unit * traces,
+        "weights": weights / unit**2,
+        "distortions": directions * np.sqrt(weights)[:, None] / unit,
+        "stiffness": 6 / (unit * (traces.max(axis=1) + 1.0)) ** 2,
+        "levels": level,
+        "profiles": profiles,
+        "slopes": np.stack([profiles * x / widths, profiles * x**2], axis=2),
+        "prior": prior + prior.T,
+        "triple_prior": 0.02,
+        "empty_prior": 1e-3,
+    }
+
+
+@given(
+    seed=st.integers(0, 2**32 - 1),
+    channels=st.integers(1, 4),
+    bins=st.integers(5, 24),
+    species=st.integers(1, 12),
+    levels=st.integers(1, 3),
+    unit=st.sampled_from([1e-9, 1.0, 1e9]),
+)
+def test_agrees_with_dense_matrices(seed, channels, bins, species, levels, unit):
+    problem = random_problem(seed, channels, bins, species, levels, unit)
+    fast, plain = explain(**problem, threads=1), plain_explain(**problem)
+    np.testing.assert_allclose(fast["evidence"], plain["evidence"], rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose(fast["amounts"] / unit, plain["amounts"] / unit, 1e-5, 1e-6)
+    for name in ("sets", "triples", "members"):
+        np.testing.assert_allclose(fast[name], plain[name], atol=1e-6)
+    # The kernel lets no profile be moved by a channel that is under 1e-4 likely to hold it.
+    for name in ("need", "gradient", "curvature"):
+        leeway = 1e-3 * (1 + np.abs(plain[name]).max())
+        np.testing.assert_allclose(fast[name], plain[name], rtol=1e-5, atol=leeway)
+
+
+def test_gradient_is_the_slope_of_the_evidence():
+    problem = random_problem(3, 20, 18, 1)
+    step = 1e-6 * problem["slopes"][:, :, 0]
+    ahead, behind = (
+        explain(**{**problem, "profiles": problem["profiles"] + sign * step}, threads=1)
+        for sign in (1, -1)
+    )
+    slope = (ahead["evidence"].sum() - behind["evidence"].sum()) / 2e-6
+    assert explain(**problem, threads=1)["gradient"][0, 0] == pytest.approx(slope, rel=1e-3)
+
+
+def test_thread_count_changes_nothing():
+    problem = random_problem(0, 1300, 10, 4)
+    alone, together = explain(**problem, threads=1), explain(**problem, threads=3)
+    for name, values in alone.items():
+        np.testing.assert_array_equal(together[name], values)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [("weights", lambda a: a[:, :-1]), ("levels", lambda a: a + 1), ("prior", lambda a: a[:-1])],
+)
+def test_arrays_that_do_not_fit_are_refused(name, change):
+    problem = random_problem(0, 3, 10, 4)
+    with pytest.raises(ValueError, match=r"shape|levels"):
+        explain(**{**problem, name: change(problem[name])}, threads=1)
