@@ -1,0 +1,144 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mzkern import io
+from mzkern.cli import _unmix
+from mzkern.signals import IonTraces
+from mzkern.simulate import coelution
+
+TRUTH = coelution(seed=1, compounds=3)
+
+
+@pytest.fixture
+def unmix(cli, tmp_path, monkeypatch):
+    """Run the command without figures; the result also has profiles, spectra and automatic."""
+    monkeypatch.setattr(_unmix, "can_draw", lambda: False)
+    io.write_traces(TRUTH.traces, tmp_path / "run.csv")
+
+    def run(*options, files=(tmp_path / "run.csv",)):
+        out = tmp_path / "out"
+        result = cli("unmix", *files, *options, "-o", out)
+        if result.status == 0:
+            result.profiles = pd.read_csv(out / "profiles.csv", index_col=0)
+            result.spectra = pd.read_csv(out / "spectra.csv", index_col=0)
+            result.automatic = json.loads((out / "settings.json").read_text())["automatic"]
+        return result
+
+    return run
+
+
+def cosines(found, true):
+    found = np.asarray(found)
+    return (found.T * true).sum(axis=1) / np.linalg.norm(found, axis=0) / np.linalg.norm(true, axis=1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        (),
+        ("--method", "nmf"),
+        ("--method", "nmf", "--loss", "poisson"),
+        ("--loss", "poisson", "--unimodal"),
+        ("--scaling", "poisson"),
+        ("--scaling", "maximum"),
+        ("--scaling", "total"),
+    ],
+    ids=" ".join,
+)
+def test_finds_the_count_and_models_the_unscaled_data(unmix, options):
+    run = unmix(*options)
+    assert run.automatic["components"] == 3
+    assert (run.profiles.index.name, run.spectra.index.name) == ("time (s)", "mz")
+    assert list(run.profiles) == list(run.spectra) == ["component_1", "component_2", "component_3"]
+    assert cosines(run.spectra, TRUTH.spectra).min() > 0.98
+    residual = run.profiles.to_numpy() @ run.spectra.to_numpy().T - TRUTH.traces.intensity
+    assert np.linalg.norm(residual) < 0.1 * np.linalg.norm(TRUTH.traces.intensity)
+
+
+def test_unimodal_profiles_have_one_maximum(unmix):
+    steps = np.diff(unmix("--unimodal").profiles, axis=0)
+    assert not (np.logical_or.accumulate(steps < 0) & (steps > 0)).any()
+
+
+def test_closure_gives_shares_of_each_scan(unmix):
+    run = unmix("--closure", 100, "--scaling", "total")
+    np.testing.assert_allclose(run.profiles.sum(axis=1), 100)
+
+
+def test_fixed_values_hold_through_scaling(unmix, tmp_path):
+    known = pd.DataFrame({"mz": TRUTH.traces.mz, "component_2": TRUTH.spectra[0]})
+    known[::-1].to_csv(tmp_path / "spectrum.csv", index=False)
+    (tmp_path / "absent.csv").write_text("time (s),first\n8,0\n8.2,\n8.4,5\n")
+    fixed = ("--fixed-spectra", tmp_path / "spectrum.csv", "--fixed-profiles", tmp_path / "absent.csv")
+    run = unmix(*fixed, "--scaling", "poisson")
+    np.testing.assert_allclose(run.spectra["component_2"], TRUTH.spectra[0])
+    np.testing.assert_allclose(run.profiles["component_1"][[8.0, 8.4]], [0, 5])
+
+
+def test_joined_runs_share_their_spectra(unmix, tmp_path):
+    counts = np.random.default_rng(0).poisson(TRUTH.profiles * [1, 0, 2] @ TRUTH.spectra)
+    io.write_traces(IonTraces(TRUTH.traces.mz, TRUTH.traces.axis, counts), tmp_path / "other.csv")
+    run = unmix("--join", "--unimodal", files=(tmp_path / "run.csv", tmp_path / "other.csv"))
+    assert pd.read_csv(tmp_path / "out/runs.csv")["scans"].tolist() == [len(counts)] * 2
+    first, second = np.split(run.profiles.to_numpy(), 2)
+    np.testing.assert_allclose(second.sum(axis=0) / first.sum(axis=0), [1, 0, 2], atol=0.05)
+
+
+def test_nmf_leaves_out_empty_cells(unmix, tmp_path):
+    table = TRUTH.traces.to_frame().astype(float)
+    table.mask(np.random.default_rng(0).random(table.shape) < 0.2).to_csv(tmp_path / "gaps.csv")
+    run = unmix("--method", "nmf", files=(tmp_path / "gaps.csv",))
+    assert run.automatic["components"] == 3
+    np.testing.assert_allclose(run.profiles.sum(), TRUTH.profiles.sum(axis=0), rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("options", "fixed", "cause"),
+    [
+        (("--method", "nmf", "--unimodal"), None, "constraints of the method mcr"),
+        (("--components", 500), None, "500"),
+        (("--fixed-spectra",), "mz,a\n41,1\n41.5,1\n", "fixed.csv: line 3: 41.5 is not in the data"),
+        (("--fixed-spectra",), "mz,a\n41,-1\n", "line 2: a fixed value must not be negative"),
+        (("--fixed-spectra",), "mz,a\n41,1\n41,2\n", "line 3: an earlier row"),
+        (("-k", 1, "--fixed-spectra"), "mz,a,b\n41,1,1\n", "fixed for 2 components"),
+    ],
+)
+def test_bad_requests_get_one_line(unmix, tmp_path, options, fixed, cause):
+    if fixed:
+        (tmp_path / "fixed.csv").write_text(fixed)
+        options = (*options, tmp_path / "fixed.csv")
+    run = unmix(*options)
+    assert (run.status, run.err.count("\n")) == (2, 1)
+    assert cause in run.err
+
+
+@pytest.mark.parametrize("method", ["mcr", "nmf"])
+def test_layers_of_a_perovskite_cell(unmix, data_dir, method):
+    path = data_dir / "sims/depth_device_negative.txt"
+    run = unmix("--method", method, "-k", 4, "--scaling", "poisson", files=(path,))
+    assert run.automatic["lack_of_fit"] == pytest.approx(8.15, abs=0.01)
+    labels = [label.replace("_", "").rstrip("-") for label in io.read_traces(path).labels]
+    spectra = run.spectra.set_axis(labels) * run.profiles.sum()
+    layers = (("C4", "C6"), ("PbI3", "SnI3"), ("CNO", "CsI2"), ("InO", "InO2"))
+    for name, ions in zip(spectra, layers, strict=True):
+        assert [spectra.loc[ion].idxmax() for ion in ions] == [name, name]
+
+
+def test_an_image_gets_maps_and_its_pixels(cli, tmp_path):
+    amounts = np.zeros((6, 10, 2))
+    amounts[:, :3, 0], amounts[:, 3:, 1] = 1e4, 1e4
+    counts = np.random.default_rng(0).poisson(amounts @ TRUTH.spectra[:2])
+    np.savez(tmp_path / "image.npz", counts=counts, mz=TRUTH.traces.mz)
+    assert cli("unmix", tmp_path / "image.npz", "-o", tmp_path / "out").status == 0
+    profiles, pixels = (pd.read_csv(tmp_path / f"out/{n}.csv") for n in ("profiles", "pixels"))
+    assert ((profiles["component_1"] > 5000) == (pixels["x"] >= 3)).all()
+    assert "beside its map" in (tmp_path / "out/report.html").read_text()
+
+
+def test_demo_sets_the_recovered_beside_the_truth(tmp_path):
+    assert "found 4 compounds (truth: 4)" in _unmix.demo(tmp_path).summary
+    assert pd.read_csv(tmp_path / "recovery.csv")["cosine"].min() > 0.99
+    assert (tmp_path / "components.png").exists()
