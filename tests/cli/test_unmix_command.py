@@ -32,7 +32,9 @@ def unmix(cli, tmp_path, monkeypatch):
 
 def cosines(found, true):
     found = np.asarray(found)
-    return (found.T * true).sum(axis=1) / np.linalg.norm(found, axis=0) / np.linalg.norm(true, axis=1)
+    return (
+        (found.T * true).sum(axis=1) / np.linalg.norm(found, axis=0) / np.linalg.norm(true, axis=1)
+    )
 
 
 @pytest.mark.parametrize(
@@ -72,7 +74,12 @@ def test_fixed_values_hold_through_scaling(unmix, tmp_path):
     known = pd.DataFrame({"mz": TRUTH.traces.mz, "component_2": TRUTH.spectra[0]})
     known[::-1].to_csv(tmp_path / "spectrum.csv", index=False)
     (tmp_path / "absent.csv").write_text("time (s),first\n8,0\n8.2,\n8.4,5\n")
-    fixed = ("--fixed-spectra", tmp_path / "spectrum.csv", "--fixed-profiles", tmp_path / "absent.csv")
+    fixed = (
+        "--fixed-spectra",
+        tmp_path / "spectrum.csv",
+        "--fixed-profiles",
+        tmp_path / "absent.csv",
+    )
     run = unmix(*fixed, "--scaling", "poisson")
     np.testing.assert_allclose(run.spectra["component_2"], TRUTH.spectra[0])
     np.testing.assert_allclose(run.profiles["component_1"][[8.0, 8.4]], [0, 5])
@@ -100,7 +107,11 @@ def test_nmf_leaves_out_empty_cells(unmix, tmp_path):
     [
         (("--method", "nmf", "--unimodal"), None, "constraints of the method mcr"),
         (("--components", 500), None, "500"),
-        (("--fixed-spectra",), "mz,a\n41,1\n41.5,1\n", "fixed.csv: line 3: 41.5 is not in the data"),
+        (
+            ("--fixed-spectra",),
+            "mz,a\n41,1\n41.5,1\n",
+            "fixed.csv: line 3: 41.5 is not in the data",
+        ),
         (("--fixed-spectra",), "mz,a\n41,-1\n", "line 2: a fixed value must not be negative"),
         (("--fixed-spectra",), "mz,a\n41,1\n41,2\n", "line 3: an earlier row"),
         (("-k", 1, "--fixed-spectra"), "mz,a,b\n41,1,1\n", "fixed for 2 components"),
@@ -121,8 +132,8 @@ def test_layers_of_a_perovskite_cell(unmix, data_dir, method):
     run = unmix("--method", method, "-k", 4, "--scaling", "poisson", files=(path,))
     assert run.automatic["lack_of_fit"] == pytest.approx(8.15, abs=0.01)
     labels = [label.replace("_", "").rstrip("-") for label in io.read_traces(path).labels]
-    spectra = run.spectra.set_axis(labels) * run.profiles.sum()
-    layers = (("C4", "C6"), ("PbI3", "SnI3"), ("CNO", "CsI2"), ("InO", "InO2"))
+    spectra = run.spectra.set_axis(labels)
+    layers = (("C2", "C4"), ("PbI3", "SnI3"), ("CNO", "CsI2"), ("InO", "InO2"))
     for name, ions in zip(spectra, layers, strict=True):
         assert [spectra.loc[ion].idxmax() for ion in ions] == [name, name]
 

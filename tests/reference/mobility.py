@@ -49,14 +49,25 @@ def weigh_sets(trace, metric, stiffness, profiles, prior, triple_prior, empty_pr
             transfers = np.linalg.svd(np.ones((1, size)))[2][1:]
             occam = np.linalg.det(transfers @ normal @ transfers.T / stiffness) ** -0.5
             if size == 3:
-                odds = triple_prior * sum(prior[pair] for pair in itertools.combinations(members, 2))
+                odds = triple_prior * sum(
+                    prior[pair] for pair in itertools.combinations(members, 2)
+                )
             else:
                 odds = prior[members[0], members[-1]]
             yield members, amounts, misfit, odds * occam * law(misfit)
 
 
 def explain(
-    traces, weights, distortions, stiffness, levels, profiles, slopes, prior, triple_prior, empty_prior
+    traces,
+    weights,
+    distortions,
+    stiffness,
+    levels,
+    profiles,
+    slopes,
+    prior,
+    triple_prior,
+    empty_prior,
 ):
     """Return what the kernel returns."""
     count = profiles.shape[1]

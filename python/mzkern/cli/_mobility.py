@@ -1,5 +1,6 @@
 """``mzkern mobility``."""
 
+import dataclasses
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,7 +24,7 @@ from mzkern.cli._reading import Reading, reading_options_without
 from mzkern.io._drift_points import read_drift_table
 from mzkern.io._factor_tables import write_factor_tables
 from mzkern.io._read import RUN_FORMATS
-from mzkern.signals import IonTraces
+from mzkern.signals import IonTraces, Run
 
 if TYPE_CHECKING:
     from mzkern.workflows.mobility import Resolution, Validation
@@ -65,7 +66,9 @@ _LISTED_APEXES = 12
     show_default=True,
     help="SIMPLISMA's noise level, as a share of the largest mean intensity.",
 )
-@click.option("--low-energy", type=_FILE, metavar="FILE", help="The precursors, if FILE lacks them.")
+@click.option(
+    "--low-energy", type=_FILE, metavar="FILE", help="The precursors, if FILE lacks them."
+)
 @click.option(
     "--reference",
     "references",
@@ -116,7 +119,7 @@ def analyse(
         only, lower = _read(low_energy, reading, ppm)
         low = lower or only
     # A pure compound is a run of its own, so the sample's retention times do not apply to it.
-    untimed = Reading(**{**vars(reading), "time_range": None})
+    untimed = dataclasses.replace(reading, time_range=None)
     pure = [_read(reference, untimed, ppm)[0] for reference in references]
     with progress("windows") as update:
         result = mobility.resolve(
@@ -132,11 +135,14 @@ def _read(path: Path, reading: Reading, ppm: float) -> tuple[IonTraces, IonTrace
     from mzkern.workflows.mobility import drift_traces
 
     kind = io.detect_format(path)
+    content: Run | IonTraces
     if kind in RUN_FORMATS:
         content = io.read_run(path, progress=True)
+    elif kind == "table":
+        content = read_drift_table(path, progress=True)
     else:
-        content = read_drift_table(path, progress=True) if kind == "table" else io.read_traces(path)  # type: ignore[assignment]
-    of_ions = Reading(**{**vars(reading), "time_range": None})
+        content = io.read_traces(path)
+    of_ions = dataclasses.replace(reading, time_range=None)
     if isinstance(content, IonTraces):
         if reading.time_range is not None:
             message = f"{path.name} has no retention times, so --time-range does not apply to it"
@@ -203,7 +209,9 @@ def demo(folder: Path) -> Outcome:
     validation = mobility.validate(result, isomers)
     outcome = _write(result, validation, folder, "a simulated mixture")
 
-    recovery = validation.to_frame().merge(result.to_frame(), "left", "component", suffixes=("", "_"))
+    recovery = validation.to_frame().merge(
+        result.to_frame(), "left", "component", suffixes=("", "_")
+    )
     recovery = recovery[["reference", "component", "apex", "precursor_mz", "match", "passed"]]
     recovery.insert(2, "true_apex", truth.apexes[: truth.isomers])
     recovery.insert(4, "true_precursor_mz", truth.precursor_mz[: truth.isomers])

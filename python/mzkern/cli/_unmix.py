@@ -9,6 +9,7 @@ import click
 import numpy as np
 
 from mzkern import io
+from mzkern._typing import Doubles
 from mzkern.cli._batch import Batch, batch_options, input_files, output_folder, run_batch
 from mzkern.cli._job import Outcome, can_draw
 from mzkern.cli._progress import progress
@@ -65,7 +66,9 @@ _NAMED_IONS = 5
     metavar="TOTAL",
     help="Make the profiles add up to this in every scan (mcr).",
 )
-@click.option("--fixed-profiles", type=_FILE, help="Values to hold, laid out as profiles.csv (mcr).")
+@click.option(
+    "--fixed-profiles", type=_FILE, help="Values to hold, laid out as profiles.csv (mcr)."
+)
 @click.option("--fixed-spectra", type=_FILE, help="Values to hold, laid out as spectra.csv (mcr).")
 @click.option("--join", is_flag=True, help="Fit all files together, as runs that share spectra.")
 @click.option("--max-iter", type=click.IntRange(min=1), default=1000, show_default=True)
@@ -126,7 +129,9 @@ def write_results(result: Unmixing, model: Model, folder: Path, sources: list[st
     import pandas as pd
 
     fit = result.fit
-    write_factor_tables(folder, result.axis_title, result.axis, fit.profiles, result.mz, fit.spectra)
+    write_factor_tables(
+        folder, result.axis_title, result.axis, fit.profiles, result.mz, fit.spectra
+    )
     components = pd.DataFrame(_describe_components(result))
     io.write_table(components, folder / "components.csv")
     if result.pixels is not None:
@@ -168,15 +173,20 @@ def _describe_components(result: Unmixing) -> dict[str, Any]:
     def name(ion: int) -> str:
         return (result.labels and result.labels[ion]) or f"{result.mz[ion]:.4f}"
 
-    strongest = np.argsort(-fit.spectra, axis=1, kind="stable")[:, :_NAMED_IONS]
+    def list_first(merits: Doubles) -> list[str]:
+        orders = np.argsort(-merits, axis=1, kind="stable")[:, :_NAMED_IONS]
+        rows = zip(orders, merits, strict=True)
+        return ["; ".join(name(ion) for ion in ions if row[ion] > 0) for ions, row in rows]
+
+    # A typical ion is strong in this spectrum and weak in the others.
+    shares = fit.spectra / np.maximum(fit.spectra.sum(axis=1, keepdims=True), 1e-300)
+    others = (shares.sum(axis=0) - shares) / max(len(shares) - 1, 1)
     return {
         "component": np.arange(1, len(totals) + 1),
         "share": totals / (totals.sum() or 1.0),
         "apex": result.axis[fit.profiles.argmax(axis=0)],
-        "strongest_ions": [
-            "; ".join(name(ion) for ion in ions if spectrum[ion] > 0)
-            for ions, spectrum in zip(strongest, fit.spectra, strict=True)
-        ],
+        "strongest_ions": list_first(shares),
+        "typical_ions": list_first(np.sqrt(shares) - np.sqrt(np.maximum(others, 0))),
     }
 
 

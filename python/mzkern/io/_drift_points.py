@@ -48,7 +48,9 @@ def _titled_points(table: Table) -> Run:
     order = np.argsort(seconds, kind="stable")
     frames = np.split(order, np.flatnonzero(np.diff(seconds[order])) + 1)
     return Run(
-        Scan(mz[rows], intensity[rows], seconds[rows[0]], mobility=mobility[rows], mobility_unit=unit)
+        Scan(
+            mz[rows], intensity[rows], seconds[rows[0]], mobility=mobility[rows], mobility_unit=unit
+        )
         for rows in frames
         if rows.size
     )

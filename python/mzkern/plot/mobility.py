@@ -41,7 +41,10 @@ def plot_mobilogram(result: Resolution, *, ax: Axes | None = None) -> Axes:
             ha="center",
             fontsize=8,
         )
-    series = ((result.low_energy, "low energy", _style.MUTED), (result.traces, "high energy", "black"))
+    series = (
+        (result.low_energy, "low energy", _style.MUTED),
+        (result.traces, "high energy", "black"),
+    )
     for traces, label, color in series:
         if traces is not None:
             total = _percent(traces.intensity.sum(axis=1))

@@ -71,6 +71,7 @@ def plot_component(
         color=_style.color(component),
         annotations=names if any(labels) else None,
     )
+    ax.update_datalim([(masses.min(), 0), (masses.max(), 0)])  # the same range for all
     ax.set(ylabel="% of base peak")
     ax.set_title(f"component {component + 1}", loc="left", fontsize=10)
     return ax
@@ -85,7 +86,9 @@ def plot_map(
     if places.ndim != 2 or len(places) != len(values) or places.shape[1] < 2:
         raise ValueError(f"pixels must have an x and a y for each of the {len(values)} scans")
     (left, top), (right, bottom) = places[:, :2].min(axis=0), places[:, :2].max(axis=0)
-    x, y = ((places[:, :2] - (left, top)) // (max(right - left, bottom - top) // _LONGEST_MAP_SIDE + 1)).T
+    x, y = (
+        (places[:, :2] - (left, top)) // (max(right - left, bottom - top) // _LONGEST_MAP_SIDE + 1)
+    ).T
     shape = (y.max() + 1, x.max() + 1)
     cells = np.ravel_multi_index((y, x), shape)
     image = np.bincount(cells, values, shape[0] * shape[1])
@@ -123,11 +126,15 @@ def build_report(
         report.add_figure("profiles", figure, "The profiles, each scaled to its maximum.")
 
     drawn = np.sort(np.argsort(-components["share"].to_numpy(), kind="stable")[:_MOST_DRAWN])
-    figure, axes = _style.new_figure(len(drawn), 2, panel=(5.0, 2.2 if result.pixels is None else 3.4))
+    figure, axes = _style.new_figure(
+        len(drawn), 2, panel=(5.0, 2.2 if result.pixels is None else 3.4)
+    )
     for component, left, right in zip(drawn.tolist(), axes[::2], axes[1::2], strict=True):
         plot_component(fit, component, result.mz, labels=result.labels, ax=left)
         if result.pixels is None:
-            plot_traces(result.axis, fit.profiles[:, component], ax=right, axis_label=result.axis_title)
+            plot_traces(
+                result.axis, fit.profiles[:, component], ax=right, axis_label=result.axis_title
+            )
             right.lines[0].set_color(_style.color(component))
         else:
             plot_map(fit, component, result.pixels, ax=right)

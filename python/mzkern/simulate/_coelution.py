@@ -13,12 +13,11 @@ _SIGMA, _SPACING = 8.0, 14.0  # scans
 _MASSES = np.arange(40.0, 300.0)
 _FILLED = 0.25
 _COUNTS = (2e5, 1e6)
-_DARK_COUNTS = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Coelution:
-    """Simulated ion counts, whose mean is ``profiles @ spectra`` over a faint background."""
+    """Simulated ion counts, whose mean is ``profiles @ spectra``."""
 
     traces: IonTraces
     profiles: Doubles
@@ -39,6 +38,6 @@ def coelution(*, seed: int = 0, compounds: int = 4) -> Coelution:
     shape = (count, len(_MASSES))
     spectra = random.lognormal(0.0, 1.0, shape) * (random.random(shape) < _FILLED)
     spectra /= spectra.sum(axis=1, keepdims=True)
-    counts = random.poisson(profiles @ spectra + _DARK_COUNTS)
+    counts = random.poisson(profiles @ spectra)
     times = np.round(scans * _SECONDS_PER_SCAN, 6)
     return Coelution(IonTraces(_MASSES.copy(), times, counts), profiles, spectra)

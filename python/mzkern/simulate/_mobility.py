@@ -107,7 +107,9 @@ def mobility_mixture(
 
     def measure(profiles: Doubles, spectra: Doubles) -> IonTraces:
         ions = random.poisson(profiles @ spectra + _DARK_COUNTS)
-        return _as_traces(mz, drift_ms(np.arange(float(len(profiles)))), gain * ions)
+        return _as_traces(
+            mz, drift_ms(np.arange(float(len(profiles)))), np.asarray(gain * ions, np.float64)
+        )
 
     profiles, apexes = _peaks(bins, centres, sigmas, tailing)
     later = bins + int(np.ceil(_LOW_ENERGY_DELAY))

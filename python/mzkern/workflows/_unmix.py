@@ -17,6 +17,7 @@ from mzkern.workflows._scaling import scale
 # Real data drifts and saturates, which adds faint components without end. More than this are of
 # no use to a reader, and can still be asked for.
 MOST_AUTOMATIC = 12
+_FILL_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ class Model:
 
     def __post_init__(self) -> None:
         if self.method == "nmf" and (self.unimodal or self.closure is not None):
-            raise ValueError("unimodality and closure are constraints of the method mcr, not of nmf")
+            raise ValueError(
+                "unimodality and closure are constraints of the method mcr, not of nmf"
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +57,6 @@ class Unmixing:
     labels: tuple[str, ...] = ()
     pixels: Integers | None = None
     rank: int | None = None
-
-    @property
-    def names(self) -> list[str]:
-        return [f"component_{number}" for number in range(1, len(self.fit.spectra) + 1)]
 
 
 def unmix(
@@ -114,15 +113,29 @@ def unmix(
 
 
 def _estimate(matrix: Any, model: Model, threads: int | None) -> int:
-    if model.method == "nmf" and np.isnan(matrix.sum()):  # gaps take their ion's mean
-        gaps = np.isnan(matrix)
-        means = np.nansum(matrix, axis=0) / np.maximum((~gaps).sum(axis=0), 1)
-        matrix = np.where(gaps, means, matrix)
-    rank = estimate_rank(matrix, method=model.rank_method, threads=threads)
+    if model.method == "nmf" and np.isnan(matrix.sum()):
+        rank = _estimate_with_gaps(matrix, model, threads)
+    else:
+        rank = estimate_rank(matrix, method=model.rank_method, threads=threads)
     if rank > MOST_AUTOMATIC:
         message = f"{rank} components stand above the noise; fitting {MOST_AUTOMATIC}"
         warnings.warn(f"{message}, unless a count is given", MzkernWarning, stacklevel=3)
     return rank
+
+
+def _estimate_with_gaps(matrix: Any, model: Model, threads: int | None) -> int:
+    """Fill the gaps from fits of ever more components; too few or too many raise the estimate."""
+    faintest = np.min(matrix, where=matrix > 0, initial=np.inf)
+    ranks = []
+    for count in range(1, min(MOST_AUTOMATIC, *matrix.shape) + 1):
+        fit = nmf(matrix, count, loss="poisson", max_iter=_FILL_ITERATIONS, tol=0, threads=threads)
+        fill = fit.profiles @ fit.spectra
+        fill[fill < faintest / 2] = 0  # a fraction of an ion would pass for signal without noise
+        filled = np.where(np.isnan(matrix), fill, matrix)
+        ranks.append(estimate_rank(filled, method=model.rank_method, threads=threads))
+        if min(ranks) <= count:
+            break
+    return min(ranks)
 
 
 def _for_all_components(fixed: Doubles | None, divisors: Doubles, count: int) -> Doubles | None:

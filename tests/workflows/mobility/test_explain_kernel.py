@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference.mobility import explain as plain_explain
 
 from mzkern._core.mobility import explain
+from reference.mobility import explain as plain_explain
 
 
 def random_problem(seed, channels, bins, species, levels=1, unit=1.0):

@@ -16,7 +16,9 @@ def frame(time=0.0, scale=1.0, error=0.0, **facts):
 
 
 def test_both_layouts_give_one_matrix():
-    bins = [Scan(MZ, row, 0.0, mobility=float(time)) for time, row in zip(DRIFTS, COUNTS, strict=True)]
+    bins = [
+        Scan(MZ, row, 0.0, mobility=float(time)) for time, row in zip(DRIFTS, COUNTS, strict=True)
+    ]
     for scans in ([frame()], bins):
         high, low = drift_traces(Run(scans))
         assert low is None

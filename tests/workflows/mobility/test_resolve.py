@@ -55,7 +55,12 @@ def test_two_isomers_need_no_settings(case):
     assert len(result.components) == 2
     np.testing.assert_allclose(result.apexes, truth.apexes, atol=0.1 * case.get("sigma", 2) * BIN)
     assert min(verdict.match for verdict in verdicts(truth, result)) > 0.85
-    assert result.windows[0].gain == pytest.approx(case.get("gain", 1), rel=0.4)
+
+
+@pytest.mark.parametrize("gain", [0.01, 1.0, 40.0])
+def test_the_gain_is_read_from_the_noise(gain):
+    (window,) = resolve(mobility_mixture(gain=gain).traces).windows
+    assert window.gain == pytest.approx(gain, rel=0.25)
 
 
 @pytest.mark.parametrize("tailing", [0.0, 1.0])

@@ -128,7 +128,7 @@ def _split_by_energy(series: list[_Series]) -> tuple[str, list[_Series], list[_S
 
 
 def _weighted_mz(groups: Integers, mz: Doubles, intensity: Doubles) -> tuple[Doubles, Doubles]:
-    totals = np.bincount(groups, intensity)
+    totals = np.bincount(groups, intensity).astype(np.float64, copy=False)
     return np.bincount(groups, intensity * mz) / totals, totals
 
 
@@ -151,7 +151,7 @@ def _matrix(cells: _Cells, ppm: float) -> tuple[Doubles, Doubles, Doubles]:
         rows, intensity = rows[kept[columns]], intensity[kept[columns]]
         centres, columns = centres[kept], (np.cumsum(kept) - 1)[columns[kept[columns]]]
     matrix = np.bincount(rows * len(centres) + columns, intensity, len(axis) * len(centres))
-    return axis, centres.round(6), matrix.reshape(len(axis), -1)
+    return axis, centres.round(6), matrix.astype(np.float64, copy=False).reshape(len(axis), -1)
 
 
 def _drift_axis(mobility: Doubles) -> tuple[Doubles, Integers]:

@@ -60,7 +60,7 @@ def negative_share(values: Doubles) -> float:
 
 
 def match_channels(mz: Doubles, among: Doubles, ppm: float) -> Integers:
-    """Return the index of the nearest of ``among`` for each m/z, or -1 if it is over ``ppm`` off."""
+    """Return the index of the nearest of ``among`` for each m/z, or -1 if it is beyond ``ppm``."""
     order = np.argsort(among, kind="stable")
     rising = among[order]
     nearest = order[np.searchsorted((rising[1:] + rising[:-1]) / 2, mz)]

@@ -41,7 +41,8 @@ _Counts = TypeVar("_Counts", float, Doubles)
 class Channels:
     """Drift traces, each with the metric in which cpp/mobility/explain.hpp measures a misfit.
 
-    ``levels`` picks each channel's saturation among ``overdrives``. ``log_scale`` is the part of the evidence that depends on the distortions alone.
+    ``levels`` picks each channel's saturation among ``overdrives``. ``log_scale`` is the part of
+    the evidence that depends on the distortions alone.
     """
 
     traces: Doubles
@@ -66,7 +67,8 @@ class Channels:
             for distortion in self.distortions[rows].transpose(1, 0, 2):
                 norms -= (distortion @ forms.T) ** 2
             explained[rows] = np.maximum(pulled[rows] @ forms.T, 0) ** 2 / np.maximum(norms, 1e-300)
-        return np.maximum((pulled * self.traces).sum(axis=1)[:, None] - explained, 0)
+        unexplained: Doubles = (pulled * self.traces).sum(axis=1)[:, None] - explained
+        return np.maximum(unexplained, 0)
 
 
 def weigh_channels(

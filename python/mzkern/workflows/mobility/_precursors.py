@@ -47,8 +47,8 @@ def measure_peaks(
 
     excess = np.log(sigmas / (standard_sigma or shapes.sigma * step))
     excess -= np.maximum(calibration.saturation.stretches(traces, calibration.sigma), 0)
-    allowed = _WIDER_THAN_STANDARD if standard_sigma else _WIDER_THAN_MEDIAN
-    allowed = np.hypot(allowed, _STANDARD_ERRORS * np.hypot(errors, calibration.width_scatter))
+    natural = _WIDER_THAN_STANDARD if standard_sigma else _WIDER_THAN_MEDIAN
+    allowed = np.hypot(natural, _STANDARD_ERRORS * np.hypot(errors, calibration.width_scatter))
     columns = (source.mz[ions], apexes, sigmas, fitted.heights / binning, excess > allowed)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     return sorted((DriftPeak(window, *row) for row in rows), key=lambda peak: -peak.height)

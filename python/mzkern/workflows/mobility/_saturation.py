@@ -41,7 +41,8 @@ class Saturation:
         if not self.broadening:
             return np.zeros(len(traces))
         most = self.offset + _LEEWAY * self.slope * np.sqrt(np.ptp(traces, axis=1))
-        return np.clip(np.minimum(_measure_stretches(traces, sigma), most), *_STRETCH_LIMITS)
+        allowed: Doubles = np.minimum(_measure_stretches(traces, sigma), most)
+        return allowed.clip(*_STRETCH_LIMITS)
 
     def levels(self, traces: Doubles, sigma: float) -> tuple[Integers, Doubles]:
         """Return the level of each trace, and the overdrive of each level."""

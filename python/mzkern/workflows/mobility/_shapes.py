@@ -35,6 +35,8 @@ _SHIFT_SCATTERS = (LEAST_SCATTER, 0.03, 0.06, 0.12, 0.24)
 _SHIFT_PER_BROADENING = 0.3
 # Scores are good to about this much, so rivals are weighed as if they differed that much less.
 _DOUBT = 2.0
+# A component under this share of the largest one's relative error could be that error.
+_FAINTEST = 0.05
 _SAME_SPECTRUM = 0.99  # cosine
 _OVERLAPPING = 3.0  # widths
 
@@ -87,6 +89,8 @@ def fit_shapes(matrix: Doubles, count: int | None, threads: int) -> ShapeFit | N
 
     best = _search.drop_blends(voting, best)
     groups = _group_by_spectrum(best, calibration.width)
+    sizes = groups @ best.amounts.sum(axis=0)
+    groups = groups[sizes >= _FAINTEST * calibration.noise.relative * sizes.max()]
     found = len(groups)
     if count is not None and count != found:
         best = _search.force_count(voting, _search.hold_ballot(voting), best, count)

@@ -79,5 +79,5 @@ def clear_peaks(traces: Doubles, smoothed: Doubles, variance: float) -> Integers
     peaked = neighbours > _LEAST_CORRELATION * (centred**2).sum(axis=1)
     # A few stray ions in adjacent bins correlate too, but their counts take few values.
     levels = np.count_nonzero(np.diff(np.sort(traces[tall], axis=1), axis=1), axis=1)
-    found = tall[peaked & (levels >= 3)]
+    found: Integers = tall[peaked & (levels >= 3)]
     return found[np.argsort(-heights[found], kind="stable")]

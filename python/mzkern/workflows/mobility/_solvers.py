@@ -11,7 +11,7 @@ from mzkern.workflows.mobility._measures import negative_share
 from mzkern.workflows.mobility._shapes import ShapeFit
 
 Method: TypeAlias = Literal["auto", "simplisma", "als", "shapes"]
-METHODS = ("auto", "simplisma", "als", "shapes")
+METHODS: tuple[Method, ...] = ("auto", "simplisma", "als", "shapes")
 
 # More overlapping free profiles than this can trade signal without changing the fit.
 _MOST_FREE_PROFILES = 4

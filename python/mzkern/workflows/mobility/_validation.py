@@ -72,7 +72,15 @@ class Validation:
         """Return a row a compound."""
         import pandas as pd
 
-        names = "reference component reference_apex apex_error_bins match negative passed".split()
+        names = [
+            "reference",
+            "component",
+            "reference_apex",
+            "apex_error_bins",
+            "match",
+            "negative",
+            "passed",
+        ]
         columns = {name: [getattr(verdict, name) for verdict in self.verdicts] for name in names}
         return pd.DataFrame(columns).astype({"component": "Int64"})
 
