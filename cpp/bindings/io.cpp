@@ -1,8 +1,9 @@
-// Binds the inner loops of the file readers.
+// Binds the inner loops of the file readers and writers.
 #include <algorithm>
 #include <string_view>
 
 #include "bindings/support.hpp"
+#include "io/csv.hpp"
 #include "io/numbers.hpp"
 #include "io/numpress.hpp"
 #include "runtime/buffer.hpp"
@@ -26,6 +27,29 @@ py::tuple parse_lines(const py::list& lines, char separator, char decimal, doubl
   return py::make_tuple(to_numpy(std::move(values), {rows, columns}), to_numpy(std::move(widths)));
 }
 
+io::Columns columns_of(const py::handle source) {
+  if (py::isinstance<py::list>(source)) {
+    std::vector<std::string_view> texts;
+    for (const py::handle text : source) texts.push_back(text.cast<std::string_view>());
+    return texts;
+  }
+  const auto array = source.cast<py::array>();
+  if (holds<double>(array)) return matrix_of<const double>(array);
+  if (holds<float>(array)) return matrix_of<const float>(array);
+  if (holds<bool>(array)) return matrix_of<const bool>(array);
+  return matrix_of<const std::int64_t>(array);
+}
+
+std::string format_rows(const py::list& sources) {
+  const std::size_t rows = py::len(sources[0]);
+  std::vector<io::Columns> columns;
+  for (const py::handle source : sources) {
+    if (py::len(source) != rows) throw py::value_error("the columns differ in length");
+    columns.push_back(columns_of(source));
+  }
+  return io::format_rows(columns, rows);
+}
+
 template <auto decode>
 py::array decoded(const py::bytes& bytes) {
   return to_numpy(decode(std::string_view(bytes)));
@@ -34,6 +58,7 @@ py::array decoded(const py::bytes& bytes) {
 }  // namespace
 
 void bind_io(py::module_ module) {
+  module.def("format_rows", &format_rows);
   module.def("parse_lines", &parse_lines);
   module.def("decode_numpress_linear", &decoded<io::decode_numpress_linear>);
   module.def("decode_numpress_integer", &decoded<io::decode_numpress_integer>);

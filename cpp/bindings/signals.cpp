@@ -45,8 +45,8 @@ void add_block(Accumulator& self, const py::array& mz, const py::array& intensit
   self.add(block);
 }
 
-py::tuple seeds_of(const SummedSpectrum& self) {
-  Seeds seeds = run_without_gil(1, [&](Executor&) { return self.seeds(); });
+py::tuple seeds_of(const SummedSpectrum& self, double separation) {
+  Seeds seeds = run_without_gil(1, [&](Executor&) { return self.seeds(separation); });
   return py::make_tuple(to_numpy(std::move(seeds.mz)), to_numpy(std::move(seeds.chance)));
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "runtime/matrix.hpp"
@@ -19,12 +20,19 @@ constexpr double kStepSlack = 0.1, kFloat32Rounding = 2.4e-7;
 constexpr double kLeastRegularShare = 0.4;
 // A dip parts two peaks if it falls below this share of the lower one.
 constexpr double kValleyShare = 0.8;
+// Widths are measured before smoothing, when only a dip this deep is more than noise.
+constexpr double kDeepValleyShare = 0.2;
 // Smoothing reaches over this share of a peak's width: enough for noise, too little to merge.
 constexpr double kSmoothingShare = 0.2;
 constexpr Index kWidestSmoothing = 64;
 // The centre of mass leaves out what is below this share of the apex: tails and baseline.
 constexpr double kPedestalShare = 0.3;
+constexpr double kLargestIntensity = 1e100;  // anything more is damage, and sums would overflow
 constexpr Index kWidthSamples = 7;
+// Maxima less than so many peak widths apart cannot be resolved ions: noise broke one peak in two.
+constexpr double kUnresolvedWidths = 0.8;
+// A few single counts within so many widths of a peak are its own tail.
+constexpr double kTailWidths = 2, kTailCounts = 5;
 
 struct Stretch {
   Index begin, end;
@@ -58,12 +66,13 @@ std::vector<Stretch> evenly_sampled_stretches(Values mz) {
   return stretches;
 }
 
-std::vector<Peak> split_at_valleys(Values height, const std::vector<Stretch>& stretches) {
+std::vector<Peak> split_at_valleys(Values height, const std::vector<Stretch>& stretches,
+                                   double share) {
   std::vector<Peak> peaks;
   for (const auto [first, end] : stretches) {
     Index begin = first, apex = first, valley = first;  // the valley is the lowest point past apex
     for (Index i = first + 1; i < end; ++i) {
-      if (height[valley] < kValleyShare * std::min(height[apex], height[i])) {
+      if (height[valley] < share * std::min(height[apex], height[i])) {
         peaks.push_back({std::exchange(begin, valley + 1), apex, valley + 1});
         apex = valley = i;
       } else if (height[i] > height[apex]) {
@@ -81,14 +90,22 @@ struct Width {
   double points, mz, at;
 };
 
+// The distance between the points at the apex; 0 for a lone point.
+double step_of(const Peak& peak, Values mz) {
+  const double below = peak.apex > peak.begin ? mz[peak.apex] - mz[peak.apex - 1] : 0;
+  const double above = peak.apex + 1 < peak.end ? mz[peak.apex + 1] - mz[peak.apex] : 0;
+  return below > 0 && above > 0 ? std::min(below, above) : std::max(below, above);
+}
+
+double area_of(const Peak& peak, Values height) {
+  return std::accumulate(height.begin() + peak.begin, height.begin() + peak.end, 0.0);
+}
+
 // The width of a Gaussian with the peak's area and height, which noise disturbs little.
 Width width_of(const Peak& peak, Values mz, Values height) {
   constexpr double kHalfWidthPerArea = 0.9394;
-  double area = 0;
-  for (Index i = peak.begin; i < peak.end; ++i) area += height[i] / height[peak.apex];
-  const double points = kHalfWidthPerArea * area;
-  const Index steps = std::max<Index>(peak.end - 1 - peak.begin, 1);
-  return {points, points * (mz[peak.end - 1] - mz[peak.begin]) / steps, mz[peak.apex]};
+  const double points = kHalfWidthPerArea * area_of(peak, height) / height[peak.apex];
+  return {points, points * step_of(peak, mz), mz[peak.apex]};
 }
 
 Width typical_width(std::vector<Peak> peaks, Values mz, Values height) {
@@ -119,11 +136,40 @@ std::vector<double> smoothed(Values height, const std::vector<Stretch>& stretche
   return result;
 }
 
+// Puts together again what noise has parted.
+std::vector<Peak> mended(const std::vector<Peak>& peaks, Values mz, Values raw, Values height,
+                         double typical_points) {
+  double one_count = INFINITY;
+  for (const double value : raw) one_count = value > 0 ? std::min(one_count, value) : one_count;
+  const auto belong_together = [&](const Peak& left, const Peak& right) {
+    const Peak& taller = height[left.apex] > height[right.apex] ? left : right;
+    const double distance = mz[right.apex] - mz[left.apex];
+    const double typical = typical_points * step_of(taller, mz);
+    if (distance > kTailWidths * typical) return false;
+    // In a TOF, light ions are narrower than the typical peak. A broken peak shows half its width.
+    const double width = std::min(typical, 2 * width_of(taller, mz, height).mz);
+    if (distance > kTailWidths * width) return false;
+    if (distance < kUnresolvedWidths * width) return true;
+    const auto [small, large] = std::minmax({area_of(left, raw), area_of(right, raw)});
+    return small <= kTailCounts * one_count && large > 2 * small;
+  };
+  std::vector<Peak> whole;
+  for (Peak peak : peaks) {
+    for (; !whole.empty() && belong_together(whole.back(), peak); whole.pop_back()) {
+      const Peak& left = whole.back();
+      peak = {left.begin, height[left.apex] > height[peak.apex] ? left.apex : peak.apex, peak.end};
+    }
+    whole.push_back(peak);
+  }
+  return whole;
+}
+
 // The apex of the Gaussian through the three highest points; NaN if there is none.
 double gaussian_apex(const Peak& peak, Values mz, Values height) {
   const Index apex = peak.apex;
   if (apex == peak.begin || apex + 1 == peak.end) return NAN;
   if (height[apex - 1] <= 0 || height[apex + 1] <= 0) return NAN;
+  if (mz[apex + 1] - mz[apex - 1] > 3 * step_of(peak, mz)) return NAN;  // points were left out
   const double rise = std::log(height[apex] / height[apex - 1]);
   const double fall = std::log(height[apex] / height[apex + 1]);
   return mz[apex] + (rise - fall) / (rise + fall) * (mz[apex + 1] - mz[apex - 1]) / 4;
@@ -149,29 +195,25 @@ Centroids centroid(Values mz, Values intensity) {
 
   std::vector<double> raw(intensity.size());
   std::ranges::transform(intensity, raw.begin(), [](double value) {
-    return value > 0 && std::isfinite(value) ? value : 0;
+    return value > 0 && value < kLargestIntensity ? value : 0;
   });
-  std::vector<Peak> peaks = split_at_valleys(raw, stretches);
-  if (peaks.empty()) return result;
+  std::vector<Peak> clear_peaks = split_at_valleys(raw, stretches, kDeepValleyShare);
+  if (clear_peaks.empty()) return result;
 
-  const Width width = typical_width(peaks, mz, raw);
+  const Width width = typical_width(std::move(clear_peaks), mz, raw);
   result.width = width.mz;
   result.width_at = width.at;
-  const Index reach = std::min(static_cast<Index>(2 * kSmoothingShare * width.points) - 1,  //
-                               kWidestSmoothing);
-  std::vector<double> smooth;
-  if (reach > 0) {
-    smooth = smoothed(raw, stretches, reach);
-    peaks = split_at_valleys(smooth, stretches);
-  }
+  const Index reach =
+      std::min(static_cast<Index>(2 * kSmoothingShare * width.points) - 1, kWidestSmoothing);
+  const std::vector<double> height = reach > 0 ? smoothed(raw, stretches, reach) : raw;
+  const std::vector<Peak> peaks = split_at_valleys(height, stretches, kValleyShare);
 
-  for (const Peak& peak : peaks) {
-    double area = 0;
-    for (Index i = peak.begin; i < peak.end; ++i) area += raw[i];
+  for (const Peak& peak : mended(peaks, mz, raw, height, width.points)) {
+    const double area = area_of(peak, raw);
     if (area == 0) continue;
     // Three points fix a coarsely sampled peak best; a finely sampled one gains from all of its.
     double centre = reach > 0 ? NAN : gaussian_apex(peak, mz, raw);
-    if (!std::isfinite(centre)) centre = centre_of_mass(peak, mz, reach > 0 ? smooth : raw);
+    if (!std::isfinite(centre)) centre = centre_of_mass(peak, mz, height);
     result.mz.push_back(centre);
     result.intensity.push_back(area);
   }

@@ -112,13 +112,14 @@ double SummedSpectrum::points_between(Index begin, Index end) const {
   return points;
 }
 
-Seeds SummedSpectrum::seeds() const {
+Seeds SummedSpectrum::seeds(double separation) const {
+  const auto reach = static_cast<Index>(std::clamp(separation, 1.0, 4.0) * kBinsPerTolerance) - 1;
   std::vector<bool> claimed(bins_.size());
   std::vector<Index> kept;
   for (const Index bin : maxima_by_strength()) {
     if (claimed[bin]) continue;
     kept.push_back(bin);
-    std::fill_n(claimed.begin() + bin - (kBinsPerTolerance - 1), 2 * kBinsPerTolerance - 1, true);
+    std::fill_n(claimed.begin() + bin - reach, 2 * reach + 1, true);
   }
   std::ranges::sort(kept);
 

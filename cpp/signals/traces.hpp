@@ -35,8 +35,9 @@ class SummedSpectrum {
 
   void add(const ScanBlock& block);
 
-  // Its maxima, of which a weaker one within the tolerance of a stronger one is left out.
-  Seeds seeds() const;
+  // Its maxima, of which a weaker one is left out if a stronger one is nearer than `separation`
+  // tolerances, which is 1 to 4.
+  Seeds seeds(double separation) const;
 
  private:
   struct Bin {

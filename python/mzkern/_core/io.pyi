@@ -1,5 +1,10 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
 from mzkern._typing import Doubles, Integers
 
+def format_rows(columns: list[NDArray[Any] | list[str]], /) -> str: ...
 def parse_lines(
     lines: list[str], separator: str, decimal: str, blank: float, targets: Integers, /
 ) -> tuple[Doubles, Integers]: ...

@@ -97,8 +97,8 @@ def _text_format(path: Path, text: str) -> str:
         if root[1] in ("mzXML", "msRun"):
             return "mzxml"
         raise InputError(f"{path}: this XML is <{root[1][:40]}>, not mzML, imzML or mzXML")
-    if "\0" in text[:1024]:
-        raise InputError(f"{path}: byte 0: this binary file is in no format that mzkern reads")
+    if (place := text.find("\0", 0, 1024)) >= 0:
+        raise InputError(f"{path}: byte {place}: binary data in no format that mzkern reads")
     if text.startswith("version https://git-lfs"):
         raise InputError(f"{path}: this is a Git LFS pointer; fetch the data with 'git lfs pull'")
     if _MGF.search(text):

@@ -66,7 +66,7 @@ def detect_separator(lines: Sequence[str]) -> str:
     sample = sample[len(sample) // 3 :]
 
     def is_usual(mark: str) -> bool:
-        return 2 * sum(mark in _QUOTED.sub("", line).strip(" ") for line in sample) > len(sample)
+        return 2 * sum(mark in _QUOTED.sub("", line).strip(" ") for line in sample) >= len(sample)
 
     def numbers_between(mark: str) -> int:
         return sum(is_number(cell) for line in sample for cell in split_cells(line, mark))

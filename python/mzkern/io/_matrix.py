@@ -1,6 +1,5 @@
 """Tables with a column an ion: the plain matrix, SurfaceLab depth profiles and peak statistics."""
 
-import math
 import re
 import warnings
 from dataclasses import dataclass
@@ -9,8 +8,8 @@ import numpy as np
 
 from mzkern._atomic import open_text
 from mzkern._errors import MzkernWarning
-from mzkern._typing import Doubles, Integers, PathLike
-from mzkern.io._csv import write_table
+from mzkern._typing import Integers, PathLike
+from mzkern.io._csv import Column, write_rows, write_titles
 from mzkern.io._peak_lists import INTENSITY_TITLES, MZ_TITLES
 from mzkern.io._table import Table, find_title, has_no_value, normalise, split_unit
 from mzkern.io._text import is_number, parse_number, quoted
@@ -34,7 +33,7 @@ _UNITS = {
     "nm": ("nm",),
 }
 _UNIT_OF = {spelling: unit for unit, spellings in _UNITS.items() for spelling in spellings}
-_SUM_TITLES = ("total", "tic", "sum", "total ion current", "total intensity")
+_OTHER_TITLES = ("total", "tic", "sum", "totalioncurrent", "totalintensity", "x", "y", "z")
 _MOST_PEAK_LIST_COLUMNS = 12
 
 
@@ -77,6 +76,10 @@ def _header_cells(rows: Table, row: int) -> list[str]:
     return cells
 
 
+def _is_marked(rows: Table, row: int) -> bool:
+    return rows.raw[row].lstrip('"').startswith("#")
+
+
 def _mz_in(cell: str) -> float | None:
     found = _MZ_TITLE.fullmatch(cell)
     if not found:
@@ -88,15 +91,20 @@ def _mz_in(cell: str) -> float | None:
 def _heads_ions(rows: Table, row: int, cells: list[str]) -> bool:
     """Tell a header from a note such as "Scan,12" and from a peak that starts with its label."""
     corner = cells[0]
-    if find_title([corner], MZ_TITLES) is not None or not corner:
+    if find_title([corner], MZ_TITLES) is not None:
         return len(cells) > 2 or row + 1 < len(rows)
+    if not corner:
+        return len(cells) > 2 or _is_marked(rows, row)
     if len(cells) <= 2:
         return bool(_AXIS_WORDS.search(corner)) and bool(_axis_title(corner)[1])
     if _AXIS_WORDS.search(corner):
         return True
+    above = rows.cells(row - 1) if row else []
+    if len(above) >= len(cells) and above[0] and not _is_marked(rows, row - 1):
+        return False  # one of many rows under some other header
     below = rows.cells(row + 1) if row + 1 < len(rows) else []
     return len(cells) > _MOST_PEAK_LIST_COLUMNS or (
-        len(below) >= len(cells) - 1 and is_number(below[0]) and not rows.raw[row].startswith("#")
+        len(below) >= len(cells) - 1 and is_number(below[0]) and not _is_marked(rows, row)
     )
 
 
@@ -112,9 +120,7 @@ def _layout_around(
     rows: Table, row: int, cells: list[str], mz: dict[int, float], lead: int
 ) -> Layout:
     def is_intensities(below: int) -> bool:
-        others = rows.cells(below)
-        is_comment = rows.raw[below].lstrip('"').startswith("#")
-        return not is_comment and any(map(is_number, others[: lead + 50]))
+        return not _is_marked(rows, below) and any(map(is_number, rows.cells(below)))
 
     first = next((below for below in range(row + 1, len(rows)) if is_intensities(below)), len(rows))
     titles, labels = cells, []
@@ -134,7 +140,9 @@ def parse_matrix(rows: Table, layout: Layout, missing: float | None = None) -> I
     if not len(table):
         raise rows.error(layout.mz_row, "there are no rows of intensities below the m/z values")
     _warn_of_other_columns(rows, layout)
-    has_axis = layout.axis_columns > 0 and is_number(table.cells(0)[0])
+    column = _axis_column(layout.titles[: layout.axis_columns])
+    ends = [*table.cells(0)[column : column + 1], *table.cells(-1)[column : column + 1]]
+    has_axis = layout.axis_columns > 0 and any(map(is_number, ends))
     if find_title(layout.titles[:1], MZ_TITLES) is not None:
         if has_axis:
             raise rows.error(
@@ -143,10 +151,9 @@ def parse_matrix(rows: Table, layout: Layout, missing: float | None = None) -> I
                 "the axis, such as 'time (s)', in its first column; transpose or retitle it",
             )
         table = _intensity_rows(table)
-    intensity = _intensities(table, list(layout.mz), missing)
+    intensity = table.intensities(list(layout.mz), missing)
     axis, (name, unit) = np.arange(len(table), dtype=np.float64), ("sample", "")
     if has_axis:
-        column = _axis_column(layout.titles[: layout.axis_columns])
         axis, (name, unit) = table.numbers(column), _axis_title(layout.titles[column])
     given = [layout.labels[i] if i < len(layout.labels) else "" for i in layout.mz]
     labels = tuple("" if label == "(null)" else label for label in given)
@@ -163,12 +170,13 @@ def parse_matrix(rows: Table, layout: Layout, missing: float | None = None) -> I
 
 
 def _warn_of_other_columns(rows: Table, layout: Layout) -> None:
-    others = [
-        title
-        for column, title in enumerate(layout.titles)
-        if column >= layout.axis_columns and column not in layout.mz and not has_no_value(title)
-        if find_title([title], _SUM_TITLES) is None
-    ]
+    def is_expected(column: int, title: str) -> bool:
+        if column in layout.mz or title.upper() == "N/A" or normalise(title) in _OTHER_TITLES:
+            return True
+        is_axis = not column or bool(layout.labels) or bool(_AXIS_WORDS.search(title))
+        return is_axis and column < layout.axis_columns
+
+    others = [title for i, title in enumerate(layout.titles) if not is_expected(i, title)]
     if others:
         warnings.warn(
             f"{rows.path}: line {rows.lines[layout.mz_row]}: {len(others)} columns have no m/z "
@@ -183,20 +191,6 @@ def _intensity_rows(table: Table) -> Table:
     if (row := find_title(table.texts(0), INTENSITY_TITLES)) is None:
         return table
     return Table(table.path, table.separator, table.raw[row : row + 1], table.lines[row : row + 1])
-
-
-def _intensities(table: Table, columns: list[int], missing: float | None) -> Doubles:
-    values = table.matrix(columns, math.nan if missing is None else missing, full_rows=True)
-    if missing is None and len(rows := np.flatnonzero(np.isnan(values.sum(axis=1)))):
-        empty = np.isnan(values)
-        values[empty] = 0.0
-        warnings.warn(
-            f"{table.path}: {empty.sum():,} empty cells are read as 0, "
-            f"the first on line {table.lines[rows[0]]}",
-            MzkernWarning,
-            stacklevel=2,
-        )
-    return values
 
 
 def _axis_column(titles: list[str]) -> int:
@@ -237,14 +231,9 @@ def write_traces(traces: IonTraces, path: PathLike) -> None:
     """Write the plain matrix table as CSV: the axis, any pixel positions, then a column an ion."""
     if not isinstance(traces, IonTraces):
         raise TypeError(f"traces must be IonTraces, not {type(traces).__name__}")
-    import pandas as pd
-
-    lead = {traces.axis_title: traces.axis}
+    lead: dict[str, Column] = {traces.axis_title: traces.axis}
     if traces.pixels is not None:
         lead |= dict(zip("xyz", traces.pixels.T, strict=True))
-    columns = [axis.tolist() for axis in lead.values()]
     with open_text(path) as stream:
-        write_table(pd.DataFrame(columns=[*lead, *traces.mz.tolist()]), stream)
-        for row, values in enumerate(traces.intensity):
-            cells = [*(column[row] for column in columns), *values.tolist()]
-            stream.write(",".join(map(repr, cells)) + "\n")
+        write_titles([*lead, *traces.mz.tolist()], stream)
+        write_rows([*lead.values(), traces.intensity], stream)

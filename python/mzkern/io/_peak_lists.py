@@ -1,12 +1,13 @@
 """Peak lists: a row a peak, with or without a header. SurfaceLab spectra are among them."""
 
+import re
 import warnings
 
 import numpy as np
 
 from mzkern._errors import MzkernWarning
 from mzkern.io._dialect import BLANKS
-from mzkern.io._table import HEAD_ROWS, Table, find_title, normalise
+from mzkern.io._table import HEAD_ROWS, Table, find_title, has_no_value, normalise
 from mzkern.io._text import is_number, quoted
 from mzkern.signals import PeakList
 
@@ -24,6 +25,8 @@ INTENSITY_TITLES = (
 )
 _INTENSITY_WORDS = ("intens", "abund", "height", "area", "counts")
 _LABEL_TITLES = ("label", "peak label", "assignment", "annotation", "name")
+_DAMAGED = re.compile(r"(?i)|-?inf\w*|nan?|n/a|null|#\S+[!?]|#n/a|.*\d[.,]\d.*|\d.*")
+_LEADING_DECIMAL = re.compile(r"\s*\d+[.,]\d+(?![^\s,;])")
 _MOST_UNTITLED_COLUMNS = 12  # a wider table of bare numbers is a matrix
 
 
@@ -46,13 +49,15 @@ def header_row(rows: Table, near: int | None = None) -> int | None:
 def parse_peak_list(rows: Table, row: int | None) -> PeakList:
     """Read the peaks below the header ``row``, if there is one. Without intensities, each is 1."""
     if row is not None:
-        table = rows.starting_at(row + 1, rows.header(row))
+        table = rows.starting_at(row + 1 + _has_units(rows, row + 1), rows.header(row))
         if table.separator == BLANKS and len(table) and len(table.titles) > table.width:
             cause = f"{len(table.titles)} words head {table.width} columns; separate them by tabs"
             raise rows.error(row, cause)
         mz, intensity, label = _titled_columns(table)
     else:
-        table = rows.starting_at(_first_peak_row(rows))
+        first = _first_peak_row(rows)
+        _refuse_other_titles(rows, first)
+        table = rows.starting_at(first)
         mz, intensity, label = _untitled_columns(table)
     if not len(table):
         raise rows.error(-1, "there are no peaks below the header")
@@ -61,7 +66,7 @@ def parse_peak_list(rows: Table, row: int | None) -> PeakList:
         raise table.error(row, f"the m/z {masses[row]:g} is negative")
     return PeakList(
         masses,
-        np.ones(len(table)) if intensity is None else table.numbers(intensity),
+        np.ones(len(table)) if intensity is None else table.intensities([intensity])[:, 0],
         () if label is None else tuple(table.texts(label)),
     )
 
@@ -96,16 +101,38 @@ def _first_peak_row(rows: Table) -> int:
     if not any(usual):
         raise rows.error(-1, f"{quoted(rows.raw[-1])} is no row of a peak list or a matrix table")
     column = usual.index(True)
-    for row in range(len(rows)):
-        numeric = pattern(row)
-        # A damaged first peak must be reported, not skipped as a title.
-        if not rows.raw[row].startswith("#") and (
-            (numeric[column : column + 1] == [True] and len(numeric) >= min(len(usual), 2))
-            or (numeric == [True] and rows.separator != "\t")
-            or (len(numeric) == len(usual) and any(numeric) and rows.cells(row)[0][:1].isdigit())
-        ):
-            return row
-    raise rows.error(None, "there are only comments")
+
+    def is_peak(row: int) -> bool:
+        numeric, cells = pattern(row), rows.cells(row)
+        if _LEADING_DECIMAL.match(rows.raw[row]):
+            return True
+        if numeric == [True] or (column < len(numeric) and numeric[column] and column in (0, 1)):
+            return not rows.raw[row].startswith("#") and (not column or len(numeric) >= len(usual))
+        # A damaged first peak must be reported, not skipped as a title like "Sample 12".
+        like_a_peak = len(numeric) == len(usual) and any(numeric)
+        return like_a_peak and (numeric[column] or bool(_DAMAGED.fullmatch(cells[column])))
+
+    first = next(filter(is_peak, range(len(rows))), None)
+    if first is None:
+        raise rows.error(None, "there are only comments")
+    return first
+
+
+def _refuse_other_titles(rows: Table, first: int) -> None:
+    """A table whose header names no m/z is most likely about something else."""
+    if first == 0 or rows.raw[first - 1].startswith("#") or rows.separator == BLANKS:
+        return
+    titles = rows.cells(first - 1)
+    if len(titles) != rows.width or len(titles) == 1 or any(map(is_number, titles)):
+        return
+    if len(titles) > 2 or find_title(titles[1:], ("y", *INTENSITY_TITLES)) is None:
+        rows.starting_at(first, titles).require("m/z", "mass")
+
+
+def _has_units(rows: Table, row: int) -> bool:
+    """Tell whether a row below the header holds only words, as the units of Origin's exports do."""
+    cells = rows.cells(row) if row + 1 < len(rows) else []
+    return not any(map(is_number, cells)) and not all(map(has_no_value, cells))
 
 
 def _untitled_columns(table: Table) -> tuple[int, int | None, int | None]:
@@ -117,7 +144,8 @@ def _untitled_columns(table: Table) -> tuple[int, int | None, int | None]:
             f"{table.width} columns are too many for a peak list with no 'm/z' title, and a matrix "
             "table needs a header row such as 'time (s),100.1,101.2'",
         )
-    cells = max((table.cells(row) for row in range(len(table))[-3:]), key=len)
+    last_rows = (table.cells(row) for row in range(len(table))[-3:])
+    cells = max(last_rows, key=lambda cells: sum(map(is_number, cells)))
     numeric = [column for column, cell in enumerate(cells) if is_number(cell)] or [0]
     if len(numeric) > 1 and len(table) > 1 and _is_row_count(table, numeric):
         numeric.pop(0)

@@ -1,5 +1,6 @@
 """What MSP and MGF share: records of named fields and peaks, and how fields become metadata."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -135,14 +136,14 @@ def one_line(text: str) -> str:
 
 def peak_rows(spectrum: Spectrum) -> list[tuple[str, str, str]]:
     """Return m/z, intensity and label as text, by rising m/z, as other programs expect."""
-    return [
-        (plain(spectrum.mz[i]), plain(spectrum.intensity[i]), one_line(spectrum.labels[i]))
-        for i in np.argsort(spectrum.mz, kind="stable")
-    ]
+    mz, intensity, labels = spectrum.mz.tolist(), spectrum.intensity.tolist(), spectrum.labels
+    order = np.argsort(spectrum.mz, kind="stable").tolist()
+    return [(plain(mz[i]), plain(intensity[i]), labels[i] and one_line(labels[i])) for i in order]
 
 
 def plain(number: float | None) -> str:
     """Write all digits, with no exponent, which some readers of MSP do not know."""
-    if number is None or not np.isfinite(number):
+    if number is None or not math.isfinite(number):
         return ""
-    return np.format_float_positional(float(number), trim="-")
+    text = repr(float(number))
+    return np.format_float_positional(number, trim="-") if "e" in text else text.removesuffix(".0")

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 import re
+import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from mzkern._core import io as _native
-from mzkern._errors import InputError
+from mzkern._errors import InputError, MzkernWarning
 from mzkern._typing import Doubles, Integers, PathLike
 from mzkern.io import _dialect
 from mzkern.io._files import as_path, head_of
@@ -89,7 +90,7 @@ class Table:
     def width(self) -> int:
         """The usual number of cells in the last rows."""
         widths = [len(self.cells(row)) for row in range(len(self))[-9:]]
-        return max(sorted(widths, reverse=True), key=widths.count, default=0)
+        return max(reversed(widths), key=widths.count, default=0)
 
     @functools.cached_property
     def decimal(self) -> str:
@@ -146,6 +147,21 @@ class Table:
             values[values == math.inf] = missing
         return values
 
+    def intensities(self, columns: Sequence[int], missing: float | None = None) -> Doubles:
+        """As ``matrix`` with full rows, but by default empty cells are 0, with a warning."""
+        values = self.matrix(columns, math.nan if missing is None else missing, full_rows=True)
+        if missing is None and len(rows := np.flatnonzero(np.isnan(values.sum(axis=1)))):
+            if (empty := np.isnan(values)).all():
+                raise self.error(0, "there are no intensities, on this line or any other")
+            values[empty] = 0.0
+            warnings.warn(
+                f"{self.path}: {empty.sum():,} empty cells are read as 0, "
+                f"the first on line {self.lines[rows[0]]}",
+                MzkernWarning,
+                stacklevel=2,
+            )
+        return values
+
     def _unusual_number(self, cell: str, row: int, column: int, missing: float | None) -> float:
         if (number := parse_number(cell, self.decimal)) is not None:
             return number
@@ -165,7 +181,8 @@ class Table:
                 raise self.error(-1, f"the file is cut short, after {last} cells of this row")
         for row in np.flatnonzero(widths < least)[:1].tolist():
             raise self.error(row, f"the row has {widths[row]} cells where {least} are expected")
-        if self.titles and (least or self.separator != _dialect.BLANKS):
+        # Between blanks, a label at the end of a row may look like several cells.
+        if self.titles and (self.separator != _dialect.BLANKS or least == len(self.titles) > 2):
             usual = max(len(self.titles), int(widths.min(initial=1 << 62)))
             # If every row is longer, most likely by empty cells, a few of them stand for all.
             longer = [*range(min(len(self), 3)), *np.flatnonzero(widths > usual).tolist()]
@@ -193,6 +210,8 @@ class Table:
         """Return a row as titles, one for each cell of the rows below if that can be done."""
         line = self.raw[row].strip(" ").removeprefix("#")
         titles = _dialect.split_cells(line, self.separator)
+        if line.startswith('"#'):
+            titles[0] = titles[0][1:].strip()
         if self.separator == _dialect.BLANKS and len(titles) > self.width:
             titles = _titles_with_spaces(line, self.width) or titles
         if len(titles) + 1 == self.width and row + 1 < len(self) and self._counts_rows(row + 1):

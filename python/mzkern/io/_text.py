@@ -3,8 +3,9 @@
 import codecs
 import math
 import re
+import warnings
 
-from mzkern._errors import InputError
+from mzkern._errors import InputError, MzkernWarning
 from mzkern._typing import PathLike
 from mzkern.io._files import DamagedStreamError, as_path, chunks_of, is_gzipped
 
@@ -47,6 +48,13 @@ def read_text(path: PathLike, *, progress: bool = False) -> str:
         raise InputError(
             f"{path}: byte {error.start}: the {error.encoding} text is cut short or damaged"
         ) from None
+    if _is_likely_another_code_page(data, text):
+        warnings.warn(
+            f"{path}: the text is not UTF-8 and is read as Windows-1252, so names may be garbled; "
+            "numbers are not affected",
+            MzkernWarning,
+            stacklevel=2,
+        )
     del data
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -54,6 +62,12 @@ def read_text(path: PathLike, *, progress: bool = False) -> str:
         line = text.count("\n", 0, place) + 1
         raise InputError(f"{path}: line {line}: binary data where text should be")
     return text.removesuffix("\x1a")  # the end mark of DOS
+
+
+def _is_likely_another_code_page(data: bytearray, text: str) -> bool:
+    """Western text has its accents and symbols one at a time."""
+    one_byte_each = len(text) == len(data) and not text.isascii()
+    return one_byte_each and re.search(r"[^\x00-\x7f]{2}", text) is not None
 
 
 def decode(data: bytes | bytearray, *, whole: bool = True) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from mzkern._errors import InputError
 from mzkern._extras import require
+from mzkern._typing import Doubles
 from mzkern.io._binary import check_points
 from mzkern.io._files import progress_bar
 from mzkern.io._mzml import NO_POINTS
@@ -77,5 +78,16 @@ def _points(file: Any, record: dict[str, Any]) -> dict[str, Any]:
     centroided = not len(mz) or (not np.isfinite(mz).all() and len(record["mz"]) > 0)
     if centroided:
         mz, intensity = record["mz"], record["intensity"]
+    elif record.get("analyzer") != "FTMS":
+        mz = _aligned(mz, intensity, record["base_peak_mz"])
     check_points(mz, intensity, 0)
     return {"mz": mz, "intensity": intensity, "centroided": centroided}
+
+
+def _aligned(mz: Doubles, intensity: Doubles, base_peak_mz: float) -> Doubles:
+    """opentfraw 3.1 puts ion-trap profiles one step too low, as the file's own base peak shows."""
+    if len(mz) < 2:
+        return mz
+    step = mz[1] - mz[0]
+    is_one_off = abs(base_peak_mz - mz[np.argmax(intensity)] - step) < 0.1 * step
+    return mz + step if is_one_off else mz

@@ -1,15 +1,17 @@
-"""The first filled sheet of an Excel workbook, as lines of tab-separated text."""
+"""The first sheet with numbers in an Excel workbook, as lines of tab-separated text."""
 
 import contextlib
 import warnings
 import zipfile
 from pathlib import Path
+from typing import Any
 
 from mzkern._errors import InputError
 from mzkern._extras import require
-from mzkern.io._text import MAX_TEXT_BYTES
+from mzkern.io._text import MAX_TEXT_BYTES, is_number
 
 _MAX_CELLS = 200_000_000
+_LEAST_NUMBERS = 4  # a sheet with fewer is a cover page
 
 
 def sheet_lines(path: Path) -> list[tuple[int, str]]:
@@ -22,7 +24,7 @@ def sheet_lines(path: Path) -> list[tuple[int, str]]:
             _refuse_entities(path, archive)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            return _first_filled_sheet(path)
+            return _first_data_sheet(path)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl raises whatever a damaged part sets off
@@ -36,25 +38,36 @@ def _refuse_entities(path: Path, archive: zipfile.ZipFile) -> None:
                 raise InputError(f"{path}: {name}: XML entities are not expanded")
 
 
-def _first_filled_sheet(path: Path) -> list[tuple[int, str]]:
+def _first_data_sheet(path: Path) -> list[tuple[int, str]]:
     import openpyxl
 
     with (
         path.open("rb") as stream,  # given a name, openpyxl insists on its suffix
         contextlib.closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
     ):
+        first: list[tuple[int, str]] = []
         for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some writers state too few rows
-            lines, cells = [], 0
-            for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-                if (cells := cells + len(row) + 1) > _MAX_CELLS:
-                    raise InputError(f"{path}: sheets are limited to {_MAX_CELLS:,} cells")
-                if (line := "\t".join(map(_as_text, row))).strip():
-                    lines.append((number, line, len(row)))
-            if lines:
-                widest = max(width for _, _, width in lines)
-                return [(number, line + "\t" * (widest - width)) for number, line, width in lines]
-    return []
+            lines, numbers = _read_sheet(path, sheet)
+            if numbers >= _LEAST_NUMBERS:
+                return lines
+            first = first or lines
+        return first
+
+
+def _read_sheet(path: Path, sheet: Any) -> tuple[list[tuple[int, str]], int]:
+    """Return the lines, all as wide as the table and with no margin, and a count of numbers."""
+    sheet.reset_dimensions()  # some writers state too few rows
+    rows, cells, numbers = [], 0, 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+        if (cells := cells + len(values) + 1) > _MAX_CELLS:
+            raise InputError(f"{path}: sheets are limited to {_MAX_CELLS:,} cells")
+        if (line := "\t".join(map(_as_text, values))).strip():
+            rows.append((number, line, len(values)))
+            if numbers < _LEAST_NUMBERS:
+                numbers += sum(map(is_number, line.split("\t")))
+    margin = min((len(line) - len(line.lstrip("\t")) for _, line, _ in rows), default=0)
+    widest = max((width for _, _, width in rows), default=0)
+    return [(at, line[margin:] + "\t" * (widest - width)) for at, line, width in rows], numbers
 
 
 def _as_text(value: object) -> str:

@@ -47,7 +47,7 @@ def extract_traces(
         mz: Extract just these m/z values, in this order, instead of searching for ions.
         ppm, da: The tolerance to either side, the larger of the two. Without them it is estimated.
         min_scans: Keep ions seen in so many scans. By default, keep those that are seen in three
-            scans in a row or more often than noise would be.
+            to five scans in a row, or more often than noise would be.
         threshold: Keep ions that reach this intensity in some scan.
         max_ions: Keep only the most intense ions. By default, as many as fit into 2 GB.
     """

@@ -15,10 +15,14 @@ from mzkern.signals._tolerance import Tolerance
 # How far apart, in tolerances, the pieces of one wandering ion may lie. A tolerance that was
 # estimated may be stretched; one that the user gave, or half a mass unit, may not.
 _REACH_IF_ESTIMATED, _REACH_IF_FIXED = 2.5, 1.5
+# From this tolerance on, one ion a nominal mass is expected, so ions lie more tolerances apart.
+_NOMINAL_DA, _NOMINAL_SEPARATION = 0.25, 1.5
 # Two ions that come and go independently share about one scan for every two handovers.
 _HANDOVERS_PER_SHARED_SCAN = 5
 
 _STREAK = 3  # scans in a row, which noise seldom fills at one m/z
+_LONGEST_NEEDED_STREAK = 5  # a narrow chromatographic peak must still pass
+_CHANCE_STREAKS = 1e-4  # that noise may give, a window
 _STEADY_SHARE = 0.1  # of all scans: enough even where noise fills every window
 _CHANCE_SIGMAS = 6.0
 _CHANCE_MARGIN = 5.0  # Poisson counts with a mean below 1 have a long tail
@@ -81,7 +85,7 @@ def _seeds(spool: Spool, rows: Integers, tolerance: Tolerance) -> tuple[Doubles,
     summed = _native.SummedSpectrum(*spool.mz_range, tolerance.ppm * 1e-6, tolerance.da)
     for block in spool.blocks(rows):
         summed.add(*block)
-    return summed.seeds()
+    return summed.seeds(_NOMINAL_SEPARATION if tolerance.da >= _NOMINAL_DA else 1.0)
 
 
 def _tally(spool: Spool, rows: Integers, low: Doubles, high: Doubles) -> dict[str, NDArray[Any]]:
@@ -112,4 +116,8 @@ def _is_more_than_noise(scans: Integers, streak: Integers, chance: Doubles, tota
     least = min(_STREAK, math.ceil(total / 4))  # a run of a few scans cannot tell
     beyond_chance = chance + _CHANCE_SIGMAS * np.sqrt(chance) + _CHANCE_MARGIN
     steady = max(_STEADY_SHARE * total, least)
-    return (streak >= least) | (scans >= np.minimum(beyond_chance, steady))
+    # Where noise is dense, it takes a longer streak to be unlikely anywhere in the run.
+    occupancy = np.clip(chance / total, 1e-9, 0.5)
+    unlikely = np.log(_CHANCE_STREAKS / total) / np.log(occupancy)
+    needed = least if least < _STREAK else np.clip(unlikely, _STREAK, _LONGEST_NEEDED_STREAK)
+    return (streak >= needed) | (scans >= np.minimum(beyond_chance, steady))

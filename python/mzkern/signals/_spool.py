@@ -15,6 +15,7 @@ from mzkern.signals._scan import Scan
 _BYTES_IN_MEMORY = 16 << 20  # small runs never touch the disk
 _POINTS_PER_BLOCK = 1 << 18  # 4 MB: large enough to hide the cost of a call
 _POINT_BYTES = 16
+_LARGEST_INTENSITY = 1e100  # anything more is damage, and sums would overflow
 
 
 class Block(NamedTuple):
@@ -52,7 +53,7 @@ class Spool:
             mz, intensity = found.mz, found.intensity
             if found.width > 0:
                 self.widths.extend((found.width, found.width_at))
-        if not (usable := (intensity > 0) & (intensity < np.inf) & (mz > 0)).all():
+        if not (usable := (intensity > 0) & (intensity < _LARGEST_INTENSITY) & (mz > 0)).all():
             mz, intensity = mz[usable], intensity[usable]
         if len(mz):
             self.mz_range = (min(self.mz_range[0], mz[0]), max(self.mz_range[1], mz[-1]))

@@ -19,8 +19,8 @@ _MATCH_SHARE = 0.25
 _FARTHEST_MATCH_DA = 0.3
 _STRAY_SCATTER = 10.0  # times the median: such an "ion" is a chain of noise peaks
 # Weak ions scatter most, and decide the tolerance.
-_WEAK_QUANTILE = 0.8
-_SIGMAS = 4.5
+_WEAK_QUANTILE = 0.9
+_SIGMAS = 5.0
 _CLOSE_GAP_QUANTILE = 0.02
 
 # Space charge and temperature shift masses by more than neighbouring scans show.
@@ -71,7 +71,6 @@ def estimate_tolerance(spool: Spool) -> Tolerance:
     places = np.unique(np.linspace(0, len(spool) - 1, _SAMPLED_PLACES).astype(int)).tolist()
     scans = [spool.points(place)[0] for place in places]
     gaps = np.concatenate([np.diff(mz) for mz in scans])
-    gaps_at = np.concatenate([mz[1:] for mz in scans])
     followed_mz, scatter = _follow_ions(spool, places)
     widths, widths_at = np.reshape(spool.widths, (-1, 2)).T
     mostly_profile = 2 * len(widths) > len(spool)
@@ -88,8 +87,9 @@ def estimate_tolerance(spool: Spool) -> Tolerance:
         floor = _MOBILITY_FLOOR_PPM
     elif mostly_profile:  # noise may break a peak into parts, which must land in one trace
         floor = 0.5e6 * float(np.median(widths / widths_at))
-    elif len(gaps):  # peaks that one scan tells apart must stay apart
-        floor = min(floor, 0.5e6 * float(np.quantile(gaps / gaps_at, _CLOSE_GAP_QUANTILE)))
+    elif len(apart := np.abs(np.diff(np.log(followed_mz)))) > 2 * len(places):
+        # Steady ions that the instrument tells apart must stay apart.
+        floor = min(floor, 0.5e6 * float(np.quantile(apart, _CLOSE_GAP_QUANTILE)))
     weak = 1e6 * float(np.quantile(scatter / followed_mz, _WEAK_QUANTILE)) if len(scatter) else 0.0
     ppm = max(min(_SIGMAS * weak, _HIGHEST_PPM), floor, _LOWEST_PPM)
     measured = len(scatter) or mostly_profile
