@@ -1,5 +1,6 @@
 """Formula search against find-mfs: rows W1, W2 and W3, sorted and not, and single calls."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from mzkern.formula import nuclide, parse_elements
 EDGE = 1e-4
 # The peer stops here without a word, so it must be above any one peak's count.
 PEER_CAP = 20_000_000
+PEER_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -70,11 +72,15 @@ SHAPES = {
 }
 
 
-def _race_once(peer: Callable[[float], Any], masses: np.ndarray) -> tuple[float, list[Any]]:
-    """Time the peer and keep its answer. One round takes it many seconds, so noise averages out."""
-    start = time.perf_counter()
-    answer = [peer(mass) for mass in masses]
-    return time.perf_counter() - start, answer
+def _time_peer(peer: Callable[[float], Any], masses: np.ndarray) -> tuple[float, list[Any]]:
+    """Return the peer's best time and its answer, which is too slow to compute once more."""
+    best = math.inf
+    for _ in range(PEER_ROUNDS):
+        answer = None  # freed before the clock starts
+        start = time.perf_counter()
+        answer = [peer(mass) for mass in masses]
+        best = min(best, time.perf_counter() - start)
+    return best, answer
 
 
 def _check_counts(work: Work, found: mzkern.Candidates, answer: list[Any]) -> None:
@@ -112,7 +118,7 @@ def _row(name: str, work: Work, goal: float, *, sort: bool = False, scaling: boo
     masses = work.masses
     search = partial(work.ours, masses, sort=sort, threads=1)
     found = search()
-    peer, answer = _race_once(work.peer(sort=sort), masses)
+    peer, answer = _time_peer(work.peer(sort=sort), masses)
     (_check_order if sort else _check_counts)(work, found, answer)
     formulas, packed = len(found), found._codes.shape
     del found, answer

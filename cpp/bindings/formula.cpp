@@ -143,17 +143,15 @@ py::array evaluate(const py::array& packed, std::vector<int> widths, const Weigh
 // Column i is multiplier x field i + constants[i]. Columns past the last field are constant.
 py::array unpack(const py::array& packed, std::vector<int> widths, std::int32_t multiplier,
                  const std::vector<std::int32_t>& constants, int threads) {
-  widths.resize(std::max(widths.size(), constants.size()), 0);
+  if (constants.size() < widths.size()) throw py::value_error("need a constant a field");
+  widths.resize(constants.size(), 0);
   const Layout layout(std::move(widths));
   const Codes codes = codes_of(packed, layout);
   const Index columns = std::ssize(constants);
-  std::vector<LinearForm> forms;
-  for (Index column = 0; column < columns; ++column) {
-    forms.push_back({{{layout.fields[column], multiplier}}, constants[column]});
-  }
   Buffer<std::int32_t> counts(codes.size * columns);
   for_each_part(codes, threads, [&](auto isa, Index first, Codes part) {
-    Loops<isa()>::unpack(forms, part, counts.data() + first * columns);
+    Loops<isa()>::unpack(layout.fields, multiplier, constants.data(), part,
+                         counts.data() + first * columns);
   });
   return to_numpy(std::move(counts), {codes.size, columns});
 }

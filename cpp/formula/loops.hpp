@@ -34,8 +34,9 @@ struct Loops {
   // out[row] = form(codes[row]) / divisor
   static void evaluate(const LinearForm& form, double divisor, Codes codes, double* out);
 
-  // out[row, column] = columns[column](codes[row]), for forms of at most one term.
-  static void unpack(std::span<const LinearForm> columns, Codes codes, std::int32_t* out);
+  // out[row, column] = multiplier x fields[column] of codes[row] + constants[column]
+  static void unpack(std::span<const Field> fields, std::int32_t multiplier,
+                     const std::int32_t* constants, Codes codes, std::int32_t* out);
 };
 
 }  // namespace mzkern::formula

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 
 #include "runtime/simd.hpp"
 
@@ -56,18 +55,41 @@ MZKERN_INLINE unsigned negative_lanes(Keys values) {
 #endif
 }
 
-// Calls visit(entry, lanes) for each vector of a probe's run, with the lanes that match.
+// Runs are short and far apart, so the processor cannot foresee them. They are fetched this many
+// probes ahead, up to a length at which its own prefetcher has taken over.
+constexpr Index kProbesAhead = 3;
+constexpr Index kEntriesAhead = 256;
+constexpr Index kLineEntries = 64 / sizeof(Word);
+
+// Calls visit(probe, entry, lanes) for each vector of each probe's run, with the lanes that match.
+// `also_read` is a column of the table that `visit` reads, or null.
 template <class Visit>
-MZKERN_INLINE void scan(const Key* keys, Key quotient_mask, Key most_pivots, const Probe probe,
+MZKERN_INLINE void scan(const Table& table, std::span<const Probe> probes, const Word* also_read,
                         Visit visit) {
-  Index entry = probe.first;
-  do {
-    const Keys key = load(keys + entry);
-    const Keys pivots = probe.quotient - (key & quotient_mask);
-    const Keys margins = (key - probe.low) | (probe.high - key) | pivots | (most_pivots - pivots);
-    visit(entry, negative_lanes(margins) ^ kEveryLane);
-    entry += kWidth;
-  } while (entry < probe.last);
+  const Key* keys = table.keys();
+  const Key quotient_mask = table.quotient_mask(), most_pivots = table.most_pivots();
+  const auto prefetch = [&](const Probe& probe) __attribute__((always_inline)) {
+    const Index end = std::min<Index>(probe.last + kLineEntries, probe.first + kEntriesAhead);
+    for (Index entry = probe.first; entry < end; entry += kLineEntries) {
+      __builtin_prefetch(keys + entry);
+      if (also_read) __builtin_prefetch(also_read + entry);
+    }
+  };
+
+  const Index size = std::ssize(probes);
+  for (Index index = -kProbesAhead; index < size; ++index) {
+    if (index + kProbesAhead < size) prefetch(probes[index + kProbesAhead]);
+    if (index < 0) continue;
+    const auto [low, high, quotient, first, last] = probes[index];
+    Index entry = first;
+    do {  // an empty run is tested too: that matches nothing, and spares a branch
+      const Keys key = load(keys + entry);
+      const Keys pivots = quotient - (key & quotient_mask);
+      const Keys margins = (key - low) | (high - key) | pivots | (most_pivots - pivots);
+      visit(index, entry, negative_lanes(margins) ^ kEveryLane);
+      entry += kWidth;
+    } while (entry < last);
+  }
 }
 
 // Sums wrap around rather than overflow: lanes past the last code hold anything.
@@ -78,6 +100,30 @@ MZKERN_INLINE Words value_of(const LinearForm& form, const Codes& codes, Index r
     sum += counts * static_cast<Word>(weight);
   }
   return sum;
+}
+
+// Writes one vector of counts for each code, `stride` apart.
+void unpack_columns(std::span<const Field> fields, std::int32_t multiplier,
+                    const std::int32_t* constants, Codes codes, std::int32_t* out, Index stride) {
+  using Counts = Vec<std::int32_t, kWidth>;
+  Keys words{};
+  Words shifts{}, masks{};
+  Counts least{};
+  for (int lane = 0; lane < std::ssize(fields); ++lane) {
+    words[lane] = fields[lane].word;
+    shifts[lane] = fields[lane].shift;
+    masks[lane] = fields[lane].mask;
+    least[lane] = constants[lane];
+  }
+  const int first_word = fields.front().word, last_word = fields.back().word;
+  for (Index row = 0; row < codes.size; ++row) {
+    Words packed = broadcast(codes.plane(first_word)[row]);
+    for (int word = first_word + 1; word <= last_word; ++word) {
+      packed = words == word ? broadcast(codes.plane(word)[row]) : packed;
+    }
+    const Counts counts = __builtin_convertvector(packed >> shifts & masks, Counts);
+    store(out + row * stride, counts * multiplier + least);
+  }
 }
 
 // Rows to work on at a time, so that their sums and results stay in the first-level cache.
@@ -93,41 +139,34 @@ using namespace MZKERN_ISA;
 template <Isa isa>
 Index Loops<isa>::count_matches(const Table& table, std::span<const Probe> probes) {
   Index matches = 0;
-  for (const Probe& probe : probes) {
-    scan(table.keys(), table.quotient_mask(), table.most_pivots(), probe,
-         [&](Index, unsigned lanes) { matches += count_lanes(lanes); });
-  }
+  scan(table, probes, nullptr,
+       [&](Index, Index, unsigned lanes) { matches += count_lanes(lanes); });
   return matches;
 }
 
 template <Isa isa>
 Index Loops<isa>::write_matches(const Table& table, std::span<const Probe> probes, int word,
                                 const Word* bases, Word* out) {
-  const Key* keys = table.keys();
   const Word* codes = table.codes(word);
-  const Key quotient_mask = table.quotient_mask(), most_pivots = table.most_pivots();
-  Word* next = out;
-  for (const Probe& probe : probes) {
-    const Word base = *bases++;
-    scan(keys, quotient_mask, most_pivots, probe, [&](Index entry, unsigned lanes) {
-      store_chosen(next, load(codes + entry) + base, lanes);
-      next += count_lanes(lanes);
-    });
-  }
-  return next - out;
+  Word* end = out;
+  scan(table, probes, codes, [&](Index probe, Index entry, unsigned lanes) {
+    store_chosen(end, load(codes + entry) + bases[probe], lanes);
+    end += count_lanes(lanes);
+  });
+  return end - out;
 }
 
 template <Isa isa>
 Index Loops<isa>::exclude(std::span<const Check> checks, Codes codes) {
   Index kept = 0;
   for (Index row = 0; row < codes.size; row += kWidth) {
-    unsigned excluded = kEveryLane;
-    for (const auto& [form, test] : checks) {
-      const Words value = value_of(form, codes, row);
-      excluded &= negative_lanes((Keys)(test == Test::odd ? value << 63 : -value));
-    }
     const unsigned present = kEveryLane >> std::max<Index>(row + kWidth - codes.size, 0);
-    const unsigned lanes = present & ~excluded;
+    unsigned excluded = present;
+    for (auto check = checks.begin(); check != checks.end() && excluded != 0; ++check) {
+      const Words value = value_of(check->form, codes, row);
+      excluded &= negative_lanes((Keys)(check->test == Test::odd ? value << 63 : -value));
+    }
+    const unsigned lanes = present ^ excluded;
     for (int word = 0; word < codes.words; ++word) {
       store_chosen(codes.plane(word) + kept, load(codes.plane(word) + row), lanes);
     }
@@ -154,22 +193,20 @@ void Loops<isa>::evaluate(const LinearForm& form, double divisor, Codes codes, d
   }
 }
 
+// A vector holds neighbouring columns of one row. A row's last vector spills into the next row,
+// so vectors are written from right to left, into a tile that has room for the last spill.
 template <Isa isa>
-void Loops<isa>::unpack(std::span<const LinearForm> columns, Codes codes, std::int32_t* out) {
-  const Index width = std::ssize(columns);
+void Loops<isa>::unpack(std::span<const Field> fields, std::int32_t multiplier,
+                        const std::int32_t* constants, Codes codes, std::int32_t* out) {
+  const Index width = std::ssize(fields);
+  const Buffer<std::int32_t> tile(kRowsAtOnce * width + kWidth);
   for (Index first = 0; first < codes.size; first += kRowsAtOnce) {
-    const Index rows = std::min(kRowsAtOnce, codes.size - first);
-    for (Index column = 0; column < width; ++column) {
-      const LinearForm& form = columns[column];
-      const auto [field, weight] = form.terms.empty() ? LinearForm::Term{} : form.terms[0];
-      const std::int64_t constant = form.constant;
-      const Word* words = codes.plane(field.word) + first;
-      std::int32_t* cells = out + first * width + column;
-      for (Index row = 0; row < rows; ++row) {
-        const auto count = static_cast<std::int64_t>(words[row] >> field.shift & field.mask);
-        cells[row * width] = static_cast<std::int32_t>(constant + count * weight);
-      }
+    const Codes part = codes.slice(first, std::min(kRowsAtOnce, codes.size - first));
+    for (Index column = round_up(width, kWidth) - kWidth; column >= 0; column -= kWidth) {
+      unpack_columns(fields.subspan(column, std::min<Index>(kWidth, width - column)), multiplier,
+                     constants + column, part, tile.data() + column, width);
     }
+    std::copy_n(tile.data(), part.size * width, out + first * width);
   }
 }
 

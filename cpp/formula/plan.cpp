@@ -12,12 +12,13 @@ namespace {
 
 // Measured times, as multiples of the time to test one entry.
 constexpr double kStepsPerLookUp = 20;
-constexpr double kStepsToTabulate = 60;
+constexpr double kStepsToTabulate = 100;
 
-// A table this large is built in a few milliseconds, and is then kept: worth it for any gain.
+// A table this large takes some milliseconds to build and is then kept, so it has long to pay for
+// itself. Entries beyond it must do so within a few peaks.
 constexpr double kCheapTable = 150'000;
-// A larger one must pay for itself within this many peaks.
-constexpr double kPeaksToRepay = 32;
+constexpr double kPeaksToRepayCheap = 10'000;
+constexpr double kPeaksToRepay = 16;
 // About 70 MB. Beyond this, cache misses take back what fewer look-ups gain.
 constexpr double kLargestTable = 2'000'000;
 
@@ -77,8 +78,10 @@ double cost_of(const Division& division, Mass pivot_mass, Mass ceiling) {
   const auto [look_ups, entries] = division.work_at(kTypicalPoint);
   const double share_in_window =
       kTypicalWidth * static_cast<double>(ceiling) / static_cast<double>(pivot_mass);
+  const double tabulated_per_peak =
+      table_size / kPeaksToRepayCheap + std::max(table_size - kCheapTable, 0.0) / kPeaksToRepay;
   return look_ups * kStepsPerLookUp + entries * share_in_window +
-         std::max(table_size - kCheapTable, 0.0) * kStepsToTabulate / kPeaksToRepay;
+         tabulated_per_peak * kStepsToTabulate;
 }
 
 }  // namespace

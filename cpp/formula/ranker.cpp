@@ -1,7 +1,9 @@
 #include "formula/ranker.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "formula/loops.hpp"
@@ -9,100 +11,93 @@
 namespace mzkern::formula {
 namespace {
 
-// A bucket up to this size is left to the insertion sort.
-constexpr Index kSmallBucket = 16;
-// With more buckets than this, nearly every write of a pass would miss the cache.
-constexpr Index kMostBuckets = 1 << 16;
-// Enough rows to fill the vector loops, and few enough for the stack.
-constexpr Index kRowsAtOnce = 512;
-// A pass over fewer items than this is too short to need a look at the clock.
-constexpr Index kItemsPerCheckpoint = 1 << 16;
-
-template <class Item>
-void insertion_sort(Item* items, Index size) {
-  for (Index next = 1; next < size; ++next) {
-    const Item item = items[next];
-    Index place = next;
-    for (; place > 0 && items[place - 1].error > item.error; --place) {
-      items[place] = items[place - 1];
-    }
-    items[place] = item;
-  }
-}
+// Bits of the error to sort by, beyond those that the number of rows needs. Ties are then rare.
+constexpr int kExtraBits = 5;
+// One pass's counters and the lines that it writes to should fit the nearer caches.
+constexpr int kMostDigitBits = 11;
+// Enough rows to fill the vector loops, and few enough to stay in the first-level cache.
+constexpr Index kRowsAtOnce = 1024;
+// Less than this is too quick to need a look at the clock.
+constexpr Index kRowsPerCheckpoint = 1 << 16;
 
 }  // namespace
 
 void Ranker::sort(Codes codes, double mz) {
-  if (items_.size() < codes.size) {
-    items_ = {};
-    spare_ = {};
-    items_ = Buffer<Item>(codes.size);
-    spare_ = Buffer<Item>(codes.size);
+  const Index size = codes.size;
+  if (items_.size() < size) {
+    errors_ = Buffer<double>(size);
+    items_ = Buffer<Item>(size);
+    spare_ = Buffer<Item>(size);
   }
-  measure_errors(codes, mz);
-  if (codes.size > kSmallBucket) distribute(items_.data(), spare_.data(), codes.size);
-  insertion_sort(items_.data(), codes.size);
+  const double largest = measure_errors(codes, mz);
+
+  row_bits_ = static_cast<int>(std::bit_width(static_cast<Word>(size)));
+  const int wanted_bits = std::min(row_bits_ + kExtraBits, 63 - row_bits_);
+  const int passes = static_cast<int>(std::max<Index>(ceil_div(wanted_bits, kMostDigitBits), 2));
+  const int digit_bits = wanted_bits / passes;
+  const auto top_key = static_cast<double>((Index{1} << passes * digit_bits) - 1);
+  const double scale = largest > 0 ? top_key / largest : 0;
+  for (Index row = 0; row < size; ++row) {
+    items_[row] = static_cast<Item>(static_cast<Index>(errors_[row] * scale) << row_bits_ | row);
+  }
+
+  for (int pass = 0; pass < passes; ++pass) {
+    sort_by_digit(size, row_bits_ + pass * digit_bits, digit_bits);
+    if (size > kRowsPerCheckpoint) executor_.checkpoint();
+  }
+  settle_ties(size);
   reorder(codes);
 }
 
-// Rounds as the error_ppm column does, so that the column comes out sorted to the last bit.
-void Ranker::measure_errors(Codes codes, double mz) {
+// Returns the largest. Rounds as the error_ppm column does, so that it is sorted to the last bit.
+double Ranker::measure_errors(Codes codes, double mz) {
+  double largest = 0;
   for (Index first = 0; first < codes.size; first += kRowsAtOnce) {
     const Codes part = codes.slice(first, std::min(kRowsAtOnce, codes.size - first));
-    double calculated[kRowsAtOnce];
-    on_active_isa([&](auto isa) { Loops<isa()>::evaluate(ion_mass_, divisor_, part, calculated); });
-    for (Index row = 0; row < part.size; ++row) {
-      items_[first + row] = {std::abs((mz - calculated[row]) / calculated[row] * 1e6), first + row};
+    double* values = errors_.data() + first;
+    on_active_isa([&](auto isa) { Loops<isa()>::evaluate(ion_mass_, divisor_, part, values); });
+    for (double& value : std::span(values, part.size)) {
+      value = std::abs((mz - value) / value * 1e6);
+      largest = std::max(largest, value);
     }
-    if (first % kItemsPerCheckpoint == 0 && first > 0) executor_.checkpoint();
+    if ((first + kRowsAtOnce) % kRowsPerCheckpoint == 0) executor_.checkpoint();
   }
+  return largest;
 }
 
-// Errors are spread about evenly, so one pass into buckets of equal width nearly sorts them.
-// Crowded buckets get a pass of their own.
-void Ranker::distribute(Item* items, Item* spare, Index size) {
-  double least = items[0].error, most = least;
-  for (Index item = 1; item < size; ++item) {
-    least = std::min(least, items[item].error);
-    most = std::max(most, items[item].error);
-  }
-  if (least == most) return;
-  const Index buckets = std::min(2 * size, kMostBuckets);
-  const double scale = static_cast<double>(buckets - 1) / (most - least);
-  const auto bucket_of = [&](const Item& item) {
-    return static_cast<Index>((item.error - least) * scale);
+void Ranker::sort_by_digit(Index size, int shift, int bits) {
+  const Item mask = (Item{1} << bits) - 1;
+  const std::span<const Item> items(items_.data(), size);
+  Index next[1 << kMostDigitBits];
+  std::fill_n(next, mask + 1, 0);
+  for (const Item item : items) ++next[item >> shift & mask];
+  std::exclusive_scan(next, next + mask + 1, next, Index{0});
+  Item* sorted = spare_.data();
+  for (const Item item : items) sorted[next[item >> shift & mask]++] = item;
+  std::swap(items_, spare_);
+}
+
+void Ranker::settle_ties(Index size) {
+  const auto tied = [bits = row_bits_](Item a, Item b) { return (a ^ b) >> bits == 0; };
+  const auto precedes = [&](Item a, Item b) {
+    return std::pair(errors_[row_of(a)], a) < std::pair(errors_[row_of(b)], b);
   };
-
-  const Index base = std::ssize(bucket_ends_);
-  bucket_ends_.resize(base + buckets, 0);
-  Index* next = bucket_ends_.data() + base;
-  for (Index item = 0; item < size; ++item) ++next[bucket_of(items[item])];
-  Index fullest = 0;
-  for (Index bucket = 0, start = 0; bucket < buckets; ++bucket) {
-    fullest = std::max(fullest, next[bucket]);
-    start += std::exchange(next[bucket], start);
+  Item* const end = items_.data() + size;
+  for (Item* first = items_.data(); (first = std::adjacent_find(first, end, tied)) != end;) {
+    Item* const last = std::find_if(first, end, [&](Item item) { return !tied(*first, item); });
+    std::sort(first, last, precedes);
+    if ((end - first) / kRowsPerCheckpoint != (end - last) / kRowsPerCheckpoint) {
+      executor_.checkpoint();
+    }
+    first = last;
   }
-  for (Index item = 0; item < size; ++item) spare[next[bucket_of(items[item])]++] = items[item];
-  std::copy_n(spare, size, items);
-
-  for (Index bucket = 0, start = 0; fullest > kSmallBucket && bucket < buckets; ++bucket) {
-    const Index end = bucket_ends_[base + bucket];
-    if (end - start > kSmallBucket) distribute(items + start, spare + start, end - start);
-    if (end / kItemsPerCheckpoint != start / kItemsPerCheckpoint) executor_.checkpoint();
-    start = end;
-  }
-  bucket_ends_.resize(base);
 }
 
 void Ranker::reorder(Codes codes) {
   for (int word = 0; word < codes.words; ++word) {
     Word* plane = codes.plane(word);
-    for (Index place = 0; place < codes.size; ++place) {
-      spare_[place].row = static_cast<Index>(plane[items_[place].row]);
-    }
-    for (Index place = 0; place < codes.size; ++place) {
-      plane[place] = static_cast<Word>(spare_[place].row);
-    }
+    std::copy_n(plane, codes.size, spare_.data());
+    for (Index place = 0; place < codes.size; ++place) plane[place] = spare_[row_of(items_[place])];
   }
 }
 

@@ -1,7 +1,8 @@
 // Sorts one peak's formulas by the size of their error.
+//
+// Errors are spread about evenly, so a radix sort of their leading bits leaves few ties, and a
+// comparison sort of the exact values settles those.
 #pragma once
-
-#include <vector>
 
 #include "formula/codes.hpp"
 #include "formula/space.hpp"
@@ -20,23 +21,25 @@ class Ranker {
   void sort(Codes codes, double mz);
 
   // The absolute error, in ppm, at that place of the last sort.
-  double error_at(Index place) const { return items_[place].error; }
+  double error_at(Index place) const { return errors_[row_of(items_[place])]; }
 
  private:
-  struct Item {
-    double error;
-    Index row;
-  };
+  // A row number in the low bits, under its error cut to a few bits.
+  using Item = Word;
 
-  void measure_errors(Codes codes, double mz);
-  void distribute(Item* items, Item* spare, Index size);
+  Index row_of(Item item) const { return static_cast<Index>(item & ((Item{1} << row_bits_) - 1)); }
+
+  double measure_errors(Codes codes, double mz);
+  void sort_by_digit(Index size, int shift, int bits);
+  void settle_ties(Index size);
   void reorder(Codes codes);
 
   const LinearForm& ion_mass_;
   const double divisor_;
   Executor& executor_;
+  int row_bits_ = 0;
+  Buffer<double> errors_;
   Buffer<Item> items_, spare_;
-  std::vector<Index> bucket_ends_;  // a stack, with one stretch for each level of recursion
 };
 
 }  // namespace mzkern::formula

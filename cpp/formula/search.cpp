@@ -13,10 +13,11 @@ namespace mzkern::formula {
 namespace {
 
 // Below this mass tables are small anyway, and more tiers would only mean more of them.
-constexpr Mass kLowestCeiling = 256 * kDalton;
+constexpr Mass kLowestCeiling = 64 * kDalton;
 // Measured, in the steps of plan.hpp.
 constexpr double kStepsPerPeak = 200;
-constexpr double kStepsPerFilteredEntry = 4;
+constexpr double kStepsPerFilteredEntry = 8;
+constexpr double kStepsToCopy = 3;
 // Some tenths of a millisecond: enough to be worth a thread, and little to wait for at the end.
 constexpr double kStepsPerTask = 300'000;
 // With `best`, this many more formulas may gather before the worse ones are dropped.
@@ -89,7 +90,7 @@ class Search::Run {
     return counts;
   }
 
-  // Without a filter, counting costs less than a second write of the result would.
+  // Walks twice, and writes the result once.
   Found count_then_fill() {
     Found found = allocate(count());
     for_each_peak([&](Worker& worker, Index, Index peak) {
@@ -104,7 +105,7 @@ class Search::Run {
     return found;
   }
 
-  // When most formulas are dropped, copying the rest costs less than a second walk would.
+  // Walks once, and copies the result: better when a walk yields little for its cost.
   Found gather_then_join() {
     std::vector<Index> counts(task_starts_.back() - first_);
     std::vector<CodeList> lists;
@@ -189,7 +190,7 @@ class Search::Run {
         worker.walker.narrow_to(window_of({mz, ppm * kAboveRounding, 0}, search_.scale_));
       }
     });
-    if (selection_.sort || best != kUnlimited) worker.ranker.sort(list.from(0), mz);
+    if (selection_.sort) worker.ranker.sort(list.from(0), mz);
     list.truncate(std::min(list.size(), best));
     return list.from(0);
   }
@@ -219,17 +220,22 @@ Search::Search(const Space& space, std::vector<Peak> peaks)
     }
   }
 
+  work_.reserve(windows_.size());
   for (const Window& window : windows_) {
-    if (window.empty()) continue;
-    const int index = tier_of(window);
-    if (index >= std::ssize(tiers_)) tiers_.resize(index + 1);
-    auto& [recipe, planned] = tiers_[index];
-    if (planned.plan) continue;
-    recipe = {space.elements, kLowestCeiling << index, layout_.widths};
-    planned = find_cached(recipe);
-    if (planned.plan) continue;
+    work_.push_back(window.empty() ? Work{} : plan_for(space, tier_of(window)).work_for(window));
+  }
+}
+
+const Plan& Search::plan_for(const Space& space, int tier) {
+  if (tier >= std::ssize(tiers_)) tiers_.resize(tier + 1);
+  auto& [recipe, planned] = tiers_[tier];
+  if (planned.plan) return *planned.plan;
+  recipe = {space.elements, kLowestCeiling << tier, layout_.widths};
+  planned = find_cached(recipe);
+  if (!planned.plan) {
     planned.plan = std::make_shared<Plan>(make_plan(recipe.elements, recipe.ceiling));
   }
+  return *planned.plan;
 }
 
 const PlannedTable& Search::planned_for(Index peak) const {
@@ -237,11 +243,19 @@ const PlannedTable& Search::planned_for(Index peak) const {
 }
 
 double Search::steps(Index peak, bool only_best) const {
-  if (windows_[peak].empty()) return 0;
-  const Work work = planned_for(peak).plan->work_for(windows_[peak]);
+  const Work& work = work_[peak];
   // A filter may reject so much that the window of `best` never closes in.
   const double steps_per_entry = !filter_.empty() ? kStepsPerFilteredEntry : only_best ? 0 : 1;
   return kStepsPerPeak + work.look_up_steps + work.entries * steps_per_entry;
+}
+
+bool Search::has_long_runs(Index first, Index last) const {
+  double look_up_steps = 0, entries = 0;
+  for (Index peak = first; peak < last; ++peak) {
+    look_up_steps += work_[peak].look_up_steps;
+    entries += work_[peak].entries;
+  }
+  return entries * kStepsToCopy >= look_up_steps;
 }
 
 void Search::build_tables(Executor& executor) {
@@ -266,7 +280,8 @@ Found Search::find(Index first, Index last, const Selection& selection, Executor
   build_tables(executor);
   Run run(*this, first, last, selection, executor);
   const bool keeps_all = filter_.empty() && selection.best == kUnlimited;
-  return keeps_all ? run.count_then_fill() : run.gather_then_join();
+  const bool fill = keeps_all && has_long_runs(first, last);
+  return fill ? run.count_then_fill() : run.gather_then_join();
 }
 
 }  // namespace mzkern::formula

@@ -19,7 +19,7 @@ struct TooManyCandidates : std::runtime_error {
 
 struct Selection {
   bool sort = false;
-  Index best = kUnlimited;   // formulas to keep for each peak; these come sorted
+  Index best = kUnlimited;   // formulas to keep for each peak; needs `sort`
   Index limit = kUnlimited;  // more formulas than this in all throw TooManyCandidates
 };
 
@@ -52,7 +52,9 @@ class Search {
     PlannedTable planned;
   };
 
+  const Plan& plan_for(const Space& space, int tier);
   const PlannedTable& planned_for(Index peak) const;
+  bool has_long_runs(Index first, Index last) const;
   void build_tables(Executor& executor);
 
   MzScale scale_;
@@ -62,6 +64,7 @@ class Search {
   LinearForm ion_mass_;
   Filter filter_;
   std::vector<Tier> tiers_;
+  std::vector<Work> work_;  // for each peak
 };
 
 }  // namespace mzkern::formula

@@ -26,20 +26,30 @@ inline constexpr int kWidestVector = 8;
 struct Probe {
   Key low, high;
   std::int64_t quotient;
-  std::int32_t first, last;
+  std::int32_t first, last;  // buckets at first, and entries once the probe is located
+
+  Index size() const { return last - first; }
 };
 
 class Table {
  public:
   Table(const Plan& plan, const Layout& layout);
 
-  // The entries with a residue from `low` to `high`, and a few around them.
-  Probe probe(std::int64_t quotient, Mass low, Mass high) const {
+  // Aims at the entries with a residue from `low` to `high`, and a few around them.
+  Probe aim(std::int64_t quotient, Mass low, Mass high) const {
     const Level& level = levels_[level_of_[std::min(quotient, top_quotient_)]];
+    const auto bucket_of = [&](Key key) {
+      return static_cast<std::int32_t>(level.first_bucket + (key >> level.bucket_shift));
+    };
     const Key low_key = key_of(low, 0), high_key = key_of(high, quotient_mask());
-    const std::int32_t* starts = bucket_starts_.data() + level.first_bucket;
-    return {low_key, high_key, quotient, starts[low_key >> level.bucket_shift],
-            starts[(high_key >> level.bucket_shift) + 1]};
+    __builtin_prefetch(&bucket_starts_[bucket_of(low_key)]);
+    return {low_key, high_key, quotient, bucket_of(low_key), bucket_of(high_key) + 1};
+  }
+
+  // A step of its own, so that the index has reached the cache by then.
+  void locate(Probe& probe) const {
+    probe.first = bucket_starts_[probe.first];
+    probe.last = bucket_starts_[probe.last];
   }
 
   const Key* keys() const { return keys_.data(); }

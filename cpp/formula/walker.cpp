@@ -1,6 +1,7 @@
 #include "formula/walker.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace mzkern::formula {
 namespace {
@@ -100,49 +101,60 @@ inline void Walker::look_up(Mass mass) {
   const Mass lowest = std::max<Mass>(window_.low - mass, 0);
   auto [quotient, low] = pivot_.divide(lowest);
   for (Mass high = low + (window_.high - mass - lowest); high >= 0; high -= pivot_.mass()) {
-    Probe probe = table_->probe(quotient, low, std::min(high, pivot_.mass() - 1));
-    for (; probe.last - probe.first > kBatchEntries; probe.first += kBatchEntries) {
-      add_probe({probe.low, probe.high, quotient, probe.first, probe.first + kBatchEntries});
+    probes_[batch_probes_] = table_->aim(quotient, low, std::min(high, pivot_.mass() - 1));
+    if (take_codes_) {
+      Word* base = bases_.data() + batch_probes_;
+      for (int word = 0; word < layout_.words; ++word)
+        base[word * kBatchProbes] = looped_code_[word];
+      base[pivot_field_.word * kBatchProbes] += static_cast<Word>(quotient) << pivot_field_.shift;
     }
-    add_probe(probe);
+    if (++batch_probes_ == kBatchProbes) scan_batch();
     ++quotient;
     low = 0;
   }
 }
 
-inline void Walker::add_probe(const Probe& probe) {
-  __builtin_prefetch(table_->keys() + probe.first);
-  if (take_codes_) {
-    __builtin_prefetch(table_->codes(0) + probe.first);
-    Word* base = bases_.data() + batch_probes_;
-    for (int word = 0; word < layout_.words; ++word) base[word * kBatchProbes] = looped_code_[word];
-    base[pivot_field_.word * kBatchProbes] += static_cast<Word>(probe.quotient)
-                                              << pivot_field_.shift;
-  }
-  probes_[batch_probes_] = probe;
-  batch_probes_ += probe.first < probe.last;  // a branch here would often be mispredicted
-  batch_entries_ += probe.last - probe.first;
-  if (batch_probes_ == kBatchProbes || batch_entries_ >= kBatchEntries) scan_batch();
+void Walker::scan_batch() {
+  const std::span<Probe> probes(probes_.data(), std::exchange(batch_probes_, 0));
+  for (Probe& probe : probes) table_->locate(probe);
+  if (take_codes_) return list_batch(probes);
+
+  const Index matches =
+      on_active_isa([&](auto isa) { return Loops<isa()>::count_matches(*table_, probes); });
+  (*take_count_)(matches);
+  note_work(std::ssize(probes) + matches);
 }
 
-void Walker::scan_batch() {
-  const std::span<const Probe> probes(probes_.data(), batch_probes_);
-  note_work(batch_entries_);
-  batch_probes_ = batch_entries_ = 0;
-  on_active_isa([&](auto isa) {
-    using Vectorised = Loops<isa()>;
-    if (!take_codes_) return (*take_count_)(Vectorised::count_matches(*table_, probes));
+// Takes as many probes at a time as a block has room for, or else the front of a long one.
+void Walker::list_batch(std::span<Probe> probes) {
+  for (std::size_t first = 0; first < probes.size();) {
+    std::size_t last = first;
+    Index entries = 0;
+    while (last < probes.size() && (entries += probes[last].size()) <= kBlockEntries) ++last;
+    if (last > first) {
+      list_block(probes.subspan(first, last - first), &bases_[first]);
+    } else {
+      Probe front = probes[first];
+      front.last = probes[first].first += kBlockEntries;
+      list_block({&front, 1}, &bases_[first]);
+    }
+    first = last;
+    note_work(kBlockEntries);
+  }
+}
 
-    Codes found{block_.data(), layout_.words, 0, kBlockStride};
+void Walker::list_block(std::span<const Probe> probes, const Word* bases) {
+  Codes found{block_.data(), layout_.words, 0, kBlockStride};
+  on_active_isa([&](auto isa) {
     for (int word = 0; word < found.words; ++word) {
-      const Word* bases = bases_.data() + word * kBatchProbes;
-      found.size = Vectorised::write_matches(*table_, probes, word, bases, found.plane(word));
+      found.size = Loops<isa()>::write_matches(*table_, probes, word, bases + word * kBatchProbes,
+                                               found.plane(word));
     }
     for (auto checks = filter_.begin(); checks != filter_.end() && found.size > 0; ++checks) {
-      found.size = Vectorised::exclude(*checks, found);
+      found.size = Loops<isa()>::exclude(*checks, found);
     }
-    if (found.size > 0) (*take_codes_)(found);
   });
+  if (found.size > 0) (*take_codes_)(found);
 }
 
 inline void Walker::note_work(Index steps) {

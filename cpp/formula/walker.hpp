@@ -7,6 +7,7 @@
 
 #include <array>
 #include <functional>
+#include <span>
 #include <vector>
 
 #include "formula/cache.hpp"
@@ -32,10 +33,10 @@ class Walker {
   void narrow_to(Window window);
 
  private:
-  // A batch ends at this many probes or entries: its matches then stay in the first-level cache.
-  static constexpr int kBatchProbes = 128;
-  static constexpr int kBatchEntries = 1024;
-  static constexpr Index kBlockStride = 2 * kBatchEntries + kWidestVector;
+  // With these, the probes and a block of their matches stay in the first-level cache.
+  static constexpr int kBatchProbes = 64;
+  static constexpr int kBlockEntries = 1024;
+  static constexpr Index kBlockStride = kBlockEntries + kWidestVector;
 
   struct Loop {
     Element element;
@@ -47,8 +48,9 @@ class Walker {
   void prepare(const Plan& plan);
   void run_loop(std::size_t depth, Mass mass);
   void look_up(Mass mass);
-  void add_probe(const Probe& probe);
   void scan_batch();
+  void list_batch(std::span<Probe> probes);
+  void list_block(std::span<const Probe> probes, const Word* bases);
   void note_work(Index steps);
 
   const Layout& layout_;
@@ -69,7 +71,7 @@ class Walker {
 
   std::array<Probe, kBatchProbes> probes_;
   Buffer<Word> bases_;  // for each word and probe, what to add to a matching entry's code
-  Index batch_probes_ = 0, batch_entries_ = 0;
+  int batch_probes_ = 0;
   Buffer<Word> block_;
 };
 

@@ -45,6 +45,7 @@ def test_reads_text_and_writes_hill_order(text, hill, charge):
         ("c6h6", "'c6h6'"),
         ("C6H6)", r"'\)'"),
         ("C(H2", "never closed"),
+        (" ", "has no atoms"),
         ("C1.5", "'.5'"),
         ("[99C]", r"'\[99C\]'"),
         ("C6H6+-", "'\\+-'"),

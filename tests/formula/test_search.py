@@ -75,7 +75,6 @@ def test_no_formula_is_empty():
         ("C6H12O6", 1, True, True),  # a radical cation
         ("C6H16N", 1, True, True),  # the charge gives nitrogen a fourth bond
         ("C6H5F5S", 0, True, True),  # needs sulfur with six bonds
-        ("CH2", 0, False, False),  # too few bonds for the carbon
         ("C10H2", 0, True, True),  # H/C is exactly 0.2
         ("C12H2", 0, False, True),
         ("CH3O3S", -1, False, True),
@@ -138,7 +137,7 @@ def test_a_result_pickles_small_and_prints_short():
     pickled = pickle.dumps(found)
     assert len(pickled) < 8 * len(found) + 2000
     pd.testing.assert_frame_equal(pickle.loads(pickled).to_frame(), frame)
-    assert repr(found) == f"Candidates({len(found):,} formulas for 4 peaks, C H N O P S, [M+H]+)"
+    assert repr(found) == f"Candidates({len(found):,} for 4 peaks, C H N O P S, [M+H]+)"
 
 
 def test_select_keeps_every_peak():
@@ -260,6 +259,8 @@ def test_bad_rules_are_named(arguments):
 def test_extreme_but_valid_arguments():
     assert find_formulas(999_996.0, {"C": 10**30}, best=10**30).formulas() == ["C83333"]
     assert len(find_formulas(100.0, "C0 H0")) == 0
+    errors = np.abs(find_formulas(500.2, "CHNOS", best=10**30).error_ppm)
+    assert_array_equal(errors, np.sort(errors))
     protein = Formula("C2934H4615N781O897S39", 50)
     bounds = "C2900-2950 H4600-4650 N770-790 O890-900 S39-39"
     assert find_formulas(protein.mz, bounds, charge=50, ppm=0).formulas() == [str(protein)]

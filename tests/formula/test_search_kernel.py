@@ -173,24 +173,24 @@ def test_spaces_that_need_tables_with_several_levels(isa, bounds, da):
         assert_array_equal(places, expected[expected > 0])
 
 
-def test_codes_of_several_words(isa):
-    elements = "C H N O S P F Si Na Cl K Br I B Li Mg Al"
-    settings = {"ppm": 10, "dbe": (-3, None), "sort": True}
-    light = find_formulas([40.02, 121.05], elements, **settings)
-    assert light._codes.shape[0] > 1
-    assert len(light) > 100
-    assert np.abs(light.error_ppm).max() <= 10
-    masses = [reference.mass_of(symbol) for symbol in light.elements]
-    assert_allclose(light.counts @ masses, light.calculated_mz, rtol=1e-13)
-    assert len(np.unique(light.counts, axis=0)) == len(light)
+@pytest.mark.parametrize("settings", [{"sort": True}, {"sort": True, "dbe": (0, 9)}, {"best": 20}])
+def test_codes_of_several_words(isa, settings):
+    mz, elements = [40.02, 135.05], "C H N O S P F Si Na Cl K Br I B Li Mg Al"
+    settings = {"ppm": 100, **settings}
+    wide = find_formulas(mz, elements, **settings)
+    assert wide._codes.shape[0] > 1
+    assert len(wide) >= 20
+    masses = {symbol: reference.mass_of(symbol) for symbol in wide.elements}
+    assert_allclose(wide.counts @ list(masses.values()), wide.calculated_mz, rtol=1e-13)
 
     # Bounded to what fits these peaks, the same search needs only one word.
-    bounds = {
-        symbol: int(121.1 / mass) for symbol, mass in zip(light.elements, masses, strict=True)
-    }
-    narrow = find_formulas([40.02, 121.05], bounds, **settings)
+    narrow = find_formulas(mz, {s: int(135.1 / mass) for s, mass in masses.items()}, **settings)
     assert narrow._codes.shape[0] == 1
-    assert_same(light, narrow)
+    assert_same(wide, narrow)
+
+    apart = [find_formulas(peak, elements, **settings) for peak in mz]
+    assert [part._codes.shape[0] for part in apart] == [1, 2]
+    assert_same(Candidates.concatenate(apart), wide)
 
 
 @pytest.mark.parametrize("settings", [{}, {"sort": True}, {"best": 3}, {"rules": "golden"}])

@@ -182,14 +182,14 @@ class Candidates:
         )
 
     def __len__(self) -> int:
-        return self._codes.shape[1]
+        return int(self._codes.shape[1])
 
     def __repr__(self) -> str:
         ion = self.adduct or f"charge {self.charge}"
-        return (
-            f"Candidates({len(self):,} formulas for {len(self.mz):,} peaks, "
-            f"{' '.join(self._basis.searched)}, {ion})"
-        )
+        peaks = "1 peak" if len(self.mz) == 1 else f"{len(self.mz):,} peaks"
+        searched = self._basis.searched
+        symbols = " ".join(searched) if len(searched) <= 12 else f"{len(searched)} elements"
+        return f"Candidates({len(self):,} for {peaks}, {symbols}, {ion})"
 
     def __reduce__(self) -> tuple[type["Candidates"], tuple[Any, ...]]:
         """Leave out the computed columns, which are many times the size of the rest."""

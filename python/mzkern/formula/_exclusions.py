@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from mzkern.formula._nuclides import nuclide
@@ -85,19 +84,13 @@ def _senior(symbols: Sequence[str], charge: int, valences: FrozenValences) -> It
     own = () if isinstance(valences, str) else valences
     highest = valences_of(symbols, _HIGHEST_VALENCES + own)
     yield from _dbe_range([valence - 2 for valence in highest], (-abs(charge) / 2, None))
-    if charge:
-        return
-    yield _other_parity(symbols, 0, odd=False)
-    # The other atoms must offer as many bonds as any one atom needs.
-    for symbol, needed in zip(symbols, valences_of(symbols, own), strict=True):
-        is_present = Condition([int(each == symbol) for each in symbols], 0)
-        offered = [
-            needed if each == symbol else most for each, most in zip(symbols, highest, strict=True)
-        ]
-        yield [Condition([-valence for valence in offered], 2 * needed), is_present]
+    if charge == 0:
+        yield _other_parity(symbols, 0, odd=False)
 
 
 def _ratio_range(symbols: Sequence[str], name: str, limits: Limits) -> Iterator[Exclusion]:
+    from fractions import Fraction  # slow to import, for the few searches that need it
+
     above, below = (_atoms_of(symbol, symbols) for symbol in elements_of_ratio(name))
     for sign, limit in zip((-1, 1), limits, strict=True):
         if limit is None:

@@ -34,6 +34,8 @@ class Formula:
         counts: Mapping[str, int]
         if isinstance(formula, str):
             text, own_charge = _split_charge(formula.strip())
+            if not text:
+                raise ValueError(f"formula {formula!r} has no atoms")
             counts = parse_atoms(text, f"formula {formula!r}")
         elif isinstance(formula, Formula):
             counts, own_charge = formula.counts, formula.charge

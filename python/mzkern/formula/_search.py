@@ -18,7 +18,7 @@ from mzkern.formula._valences import Valences
 
 # 400 MB packed, and a few GB once the counts are read.
 _MAX_CANDIDATES = 50_000_000
-# A step takes about a nanosecond, so this is some tens of seconds on one core.
+# A step takes a nanosecond or two, so this is some tens of seconds on one core.
 _MAX_STEPS = 2e10
 # Batches are sized by counting ahead. This much work keeps the wait for the first one short.
 _STEPS_COUNTED_AHEAD = 5e8
@@ -67,8 +67,8 @@ def find_formulas(
         sort: Order each peak's formulas by the size of their error.
         best: Keep that many formulas with the smallest errors for each peak, sorted.
         max_candidates: Refuse a larger result. None is no limit.
-        max_steps: Refuse a search that is estimated to take more steps, each about a nanosecond.
-            None is no limit.
+        max_steps: Refuse a search that is estimated to take more steps, each a nanosecond or
+            two. None is no limit.
         threads: How many threads share the peaks.
 
     Raises:
@@ -175,9 +175,10 @@ class _Search:
         threads: int | None,
     ) -> Candidates:
         """Search the peaks from ``first`` up to ``last``."""
+        sort = bool(sort) or best is not None
         workers = resolve_threads(threads)
         try:
-            offsets, codes = self.native.find(first, last, bool(sort), best, limit, workers)
+            offsets, codes = self.native.find(first, last, sort, best, limit, workers)
         except _native.TooManyCandidates:
             batches = "iter_formulas gives batches, " if last - first > 1 else ""
             raise SearchTooLargeError(
