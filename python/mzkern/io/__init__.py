@@ -1,7 +1,10 @@
 """Readers and writers. A reader tells the format from the content, not from the name."""
 
+from mzkern.io._calibrants import read_calibrants
 from mzkern.io._csv import write_table
 from mzkern.io._detect import detect_format
+from mzkern.io._fasta import read_fasta
+from mzkern.io._formula_table import read_formula_table
 from mzkern.io._matrix import write_traces
 from mzkern.io._mgf import write_mgf
 from mzkern.io._msp import write_msp
@@ -12,6 +15,9 @@ from mzkern.io._read import open_traces, read_peaks, read_run, read_spectra, rea
 __all__ = [
     "detect_format",
     "open_traces",
+    "read_calibrants",
+    "read_fasta",
+    "read_formula_table",
     "read_peaks",
     "read_pseudospectra",
     "read_run",

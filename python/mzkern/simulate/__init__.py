@@ -4,14 +4,17 @@ from mzkern.simulate._ambient import AmbientRun, ambient_run
 from mzkern.simulate._coelution import Coelution, coelution
 from mzkern.simulate._link import GcRunPair, gc_run_pair
 from mzkern.simulate._mobility import MobilityMixture, mobility_mixture
+from mzkern.simulate._sims import Deposit, deposit
 
 __all__ = [
     "AmbientRun",
     "Coelution",
+    "Deposit",
     "GcRunPair",
     "MobilityMixture",
     "ambient_run",
     "coelution",
+    "deposit",
     "gc_run_pair",
     "mobility_mixture",
 ]

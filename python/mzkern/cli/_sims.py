@@ -1,0 +1,316 @@
+"""`mzkern sims`: sorts peaks into chemical classes, and resolves each class's traces."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from mzkern._errors import InputError
+from mzkern.cli._batch import (
+    Batch,
+    batch_options,
+    folder_names,
+    input_files,
+    output_folder,
+    run_batch,
+)
+from mzkern.cli._job import Job, Outcome, can_draw
+from mzkern.cli._reading import Reading, reading_options_without
+from mzkern.cli._searching import NOT_NEGATIVE, given_settings, search_options, with_short_scores
+from mzkern.workflows._scaling import SCALINGS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mzkern.signals import IonTraces, PeakList
+    from mzkern.simulate import Deposit
+    from mzkern.workflows.sims import Recipe, SimsResult
+
+_FILE = click.Path(path_type=Path)
+
+
+def _components(context: click.Context, option: click.Parameter, text: str | None) -> object:
+    return text if text in (None, "auto") else click.IntRange(min=1)(text, option, context)
+
+
+@click.command("sims")
+@input_files
+@output_folder
+@click.option("--charge", type=int, metavar="Z", help="Such as -1. Needed unless a recipe has it.")
+@click.option(
+    "--class",
+    "classes",
+    multiple=True,
+    metavar='"NAME: ELEMENTS"',
+    help='Repeat it; classes take their peaks in order. "acids: C1-100 H1-200 O2-2 DBE 0:25", '
+    '"mine: @formulas.csv", or a preset: aluminium, sulfonates, acids, carbon, hydrocarbons, '
+    "organics, proteins, phosphates, lipids, peptides.  [default: organics]",
+)
+@click.option(
+    "--recipe", type=_FILE, metavar="TOML", help="Classes and settings; options override."
+)
+@click.option("--ppm", type=NOT_NEGATIVE, metavar="P", help="[default: 2, and 3 at low mass]")
+@click.option("--low-mass-ppm", type=NOT_NEGATIVE, metavar="P", help="The tolerance at low mass.")
+@click.option("--low-mass-limit", type=NOT_NEGATIVE, metavar="MZ", help="[default: 95]")
+@search_options
+@click.option("--threshold", type=NOT_NEGATIVE, metavar="I", help="Leave weaker peaks unassigned.")
+@click.option("--decoys", type=int, metavar="N", help="Decoy masses a peak.  [default: 10]")
+@click.option(
+    "--components", callback=_components, metavar="K|auto", help="Resolve each class's traces."
+)
+@click.option(
+    "--factorize", multiple=True, metavar="NAME", help="Only this class, 'unassigned' or 'all'."
+)
+@click.option("--method", type=click.Choice(["nmf", "pca"]), help="[default: nmf]")
+@click.option("--scaling", type=click.Choice(SCALINGS), help="[default: poisson]")
+@click.option(
+    "--fasta", type=_FILE, metavar="FILE", help="Find peptide fragments in these proteins."
+)
+@click.option(
+    "--image-width",
+    type=click.IntRange(min=1),
+    metavar="PIXELS",
+    help="The rows of the matrix are the pixels of an image of this width, line by line.",
+)
+@click.option("--report/--no-report", default=True, help="Figures take most of a small run's time.")
+@reading_options_without("threshold")
+@batch_options
+def command(
+    files: tuple[Path, ...], output: Path, batch: Batch, recipe: Path | None, **options: Any
+) -> None:
+    """Sort SIMS peaks into chemical classes, rank their formulas, and resolve their traces.
+
+    FILES are peak lists, depth profiles or images. The outputs are assignments.csv, unassigned.csv,
+    classes.csv, recipe.toml, figures and report.html. Several files are also compared by class.
+    """
+    own = ("reading", "centroid", "image_width", "fasta", "report")
+    settings = {name: options.pop(name) for name in own}
+    settings["recipe"] = _recipe(recipe, given_settings(options), settings["fasta"] is not None)
+    files = tuple(dict.fromkeys(files))
+    try:
+        run_batch("sims", analyse, files, output, settings, batch)
+    except click.exceptions.Exit:  # some files failed; the others are still worth comparing
+        _compare(files, output, settings)
+        raise
+    _compare(files, output, settings)
+
+
+def _recipe(path: Path | None, overrides: dict[str, Any], needs_peptides: bool) -> "Recipe":
+    from mzkern.workflows import sims
+
+    if path is None and "charge" not in overrides:
+        raise click.UsageError("give --charge, such as --charge -1, or a --recipe that has it")
+    if "classes" in overrides:  # read apart, so that their errors are not blamed on the recipe
+        overrides["classes"] = [sims.ChemicalClass.parse(text) for text in overrides["classes"]]
+    elif needs_peptides and path is None:
+        overrides["classes"] = ["peptides"]
+    recipe = sims.Recipe(**overrides) if path is None else sims.read_recipe(path, **overrides)
+    if needs_peptides and not _peptide_classes(recipe):
+        raise click.UsageError("--fasta needs a class of peptides: add --class peptides")
+    return recipe
+
+
+def _peptide_classes(recipe: "Recipe") -> dict[str, int]:
+    """Return the longest fragment of each class of peptides."""
+    libraries = {kind.name: kind.library for kind in recipe.chemical_classes if kind.library}
+    return {name: each.max_residues for name, each in libraries.items() if each.max_residues}
+
+
+def analyse(
+    path: Path,
+    *,
+    folder: Path,
+    recipe: "Recipe",
+    reading: Reading,
+    centroid: bool,
+    image_width: int | None,
+    fasta: Path | None,
+    report: bool,
+) -> Outcome:
+    """Analyse one file into ``folder``."""
+    from mzkern import io
+    from mzkern.workflows import sims
+
+    proteins = io.read_fasta(fasta) if fasta else None
+    data = reading.peaks(path, centroid=True) if centroid else _read(path, reading)
+    result = sims.analyse(_as_image(data, image_width) if image_width else data, recipe)
+    shown = {}
+    if proteins:
+        longest = _peptide_classes(recipe)
+        is_peptide = np.isin(result.assignments.notes["class"], list(longest))
+        found = sims.find_in_proteins(
+            result.assignments.select(is_peptide), proteins, max_residues=max(longest.values())
+        )
+        shown["Proteins"] = sims.protein_coverage(found, proteins)
+        io.write_table(found, folder / "protein_matches.csv")
+        io.write_table(shown["Proteins"], folder / "proteins.csv")
+    _write(result, folder, path.name if report else None, shown)
+    return Outcome(_summarise(result), _choices(result))
+
+
+def _read(path: Path, reading: Reading) -> "IonTraces | PeakList":
+    """Read traces if the file has them, and else a peak list."""
+    from mzkern.io._read import RUN_FORMATS, detect_format
+
+    if detect_format(path) in RUN_FORMATS:
+        return reading.traces(path)
+    try:
+        traces = reading.traces(path)
+    except InputError:  # if it is no peak list either, that reader says what is wrong with it
+        return reading.peaks(path)
+    return reading.peaks(path) if traces.metadata.get("mz") == "column numbers" else traces
+
+
+def _as_image(data: "IonTraces | PeakList", width: int) -> "IonTraces":
+    from mzkern.signals import IonTraces
+
+    if not isinstance(data, IonTraces) or len(data.axis) % width:
+        raise ValueError(f"--image-width {width} does not divide the scans of {data!r}")
+    y, x = np.divmod(np.arange(len(data.axis)), width)
+    return dataclasses.replace(data, pixels=np.c_[x, y], axis_name="pixel", axis_unit="")
+
+
+def _write(
+    result: "SimsResult", folder: Path, title: str | None, shown: "Mapping[str, pd.DataFrame]"
+) -> None:
+    """Write the tables, and the report if there is a title for it."""
+    from mzkern.io import write_table
+    from mzkern.workflows.sims import write_recipe
+    from mzkern.workflows.sims._result import file_stems, summary_columns, unassigned_columns
+
+    write_table(with_short_scores(result.assignments.to_columns()), folder / "assignments.csv")
+    write_table(unassigned_columns(result), folder / "unassigned.csv")
+    write_table(summary_columns(result), folder / "classes.csv")
+    write_recipe(result.recipe, folder / "recipe.toml")
+    if result.assignments.calibration:
+        write_table(result.assignments.calibration.to_frame(), folder / "calibration.csv")
+    if (traces := result.traces) is not None:
+        places = {} if traces.pixels is None else dict(zip("xyz", traces.pixels.T, strict=True))
+        profiles = dict(zip(result.names, result.class_profiles.T, strict=True))
+        start = {traces.axis_title: traces.axis}
+        write_table(start | places | profiles, folder / "class_profiles.csv")
+        for name, factors in result.factors.items():
+            stem = file_stems(result)[name]
+            write_table(start | places | factors.to_columns(), folder / f"profiles_{stem}.csv")
+            write_table(factors.to_columns("spectra"), folder / f"spectra_{stem}.csv")
+    if title and can_draw():
+        from mzkern.plot.sims import report
+
+        page = report(result, title=f"SIMS: {title}")
+        for heading, table in shown.items():
+            page.add_heading(heading)
+            page.add_table(table)
+        page.write(folder)
+
+
+def _summarise(result: "SimsResult") -> str:
+    sizes = [f"{result.members(name).sum():,} {name}" for name in result.names]
+    lines = [f"{len(result.peaks):,} peaks: {', '.join(sizes)}"]
+    rates = zip(result.recipe.class_names, result.false_assignment_rate, strict=True)
+    if known := [f"{name} {rate:.0%}" for name, rate in rates if not np.isnan(rate)]:
+        lines.append(f"Estimated chance matches: {', '.join(known)}")
+    if result.assignments.calibration:
+        lines.append(str(result.assignments.calibration))
+    lines += [f"{name}: {factors}" for name, factors in result.factors.items()]
+    return "\n".join(lines)
+
+
+def _choices(result: "SimsResult") -> dict[str, Any]:
+    calibration = result.assignments.calibration
+    low, high = result.recipe.ppm_at(np.array([-np.inf, np.inf]))
+    return {
+        "ppm": high,
+        "low_mass_ppm": low,
+        "calibration_coefficients": calibration and calibration.coefficients,
+        "components": {name: len(factors.spectra) for name, factors in result.factors.items()},
+        "reading": None if result.traces is None else result.traces.metadata,
+    }
+
+
+def _compare(files: Sequence[Path], output: Path, settings: Mapping[str, Any]) -> None:
+    """Join the finished samples' classes.csv, those of an earlier run with these settings too."""
+    if len(files) < 2:
+        return
+    from mzkern.io import write_table
+    from mzkern.io._table import read_table
+
+    columns: dict[str, list[Any]] = {"sample": []}
+    for file, name in zip(files, folder_names(files), strict=True):
+        if Job("sims", analyse, (file,), output / name, settings).is_finished():
+            table = read_table(output / name / "classes.csv", expect=["class"])
+            columns["sample"] += [name] * len(table)
+            columns.setdefault("class", []).extend([*settings["recipe"].class_names, "unassigned"])
+            for place, title in enumerate(table.titles[1:], start=1):
+                columns.setdefault(title, []).extend(table.numbers(place, np.nan))
+    if not columns["sample"]:
+        return
+    comparison = {title: np.array(values) for title, values in columns.items()}
+    for title in ("peaks", "formulas", "ambiguous_peaks", "isotopologues"):
+        comparison[title] = comparison[title].astype(np.int64)
+    write_table(comparison, output / "comparison.csv")
+    if settings["report"] and can_draw():
+        from mzkern.plot.sims import comparison_report
+
+        comparison_report(comparison).write(output)
+    click.echo(f"The samples are compared in {output / 'comparison.csv'}")
+
+
+def demo(folder: Path) -> Outcome:
+    """Analyse a simulated engine deposit, and set the result beside the truth."""
+    from mzkern.io import write_table
+    from mzkern.simulate import deposit
+    from mzkern.workflows import sims
+
+    sample = deposit()
+    result = sims.analyse(
+        sample.traces,
+        charge=-1,
+        classes=["sulfonates", "acids", "carbon", "aromatics: C1-100 H1-200 N0-2 O0-5"],
+        isotopologues=True,
+        components=2,
+        factorize=["acids", "carbon"],
+    )
+    recovery = _recovery(sample, result)
+    write_table(recovery, folder / "recovery.csv")
+    shown = {"The simulation's truth, and what was recovered": recovery}
+    _write(result, folder, "a simulated engine deposit", shown)
+    real, carbon = recovery[recovery["kind"] != "noise"], recovery[recovery["class"] == "carbon"]
+    return Outcome(
+        f"Simulated engine deposit: {real['right_formula'].sum():,} of {real['true_ions'].sum():,} "
+        f"ions have their true formula first; NMF puts {carbon['in_that_component'].sum()} of "
+        f"{carbon['true_ions'].sum()} Cn- and CnH- ions into {carbon['component'].nunique()} "
+        "components by kind",
+        _choices(result),
+    )
+
+
+def _recovery(sample: "Deposit", result: "SimsResult") -> "pd.DataFrame":
+    """A row for each kind of ion, beside the class and the component that hold most of it."""
+    import pandas as pd
+
+    first = result.assignments.first()
+    formula = np.full(len(result.peaks), "", dtype=object)
+    formula[first.peak] = first.formulas()
+    component = np.zeros(len(result.peaks), dtype=int)
+    for name, factors in result.factors.items():
+        component[result.members(name)] = factors.main_component + 1
+    rows = []
+    for kind in sample.profiles:
+        own = np.array(sample.kinds) == kind
+        name = max(result.names, key=lambda name: result.members(name)[own].sum())
+        votes = np.bincount(component[own & result.members(name)], minlength=1)
+        rows.append(
+            {
+                "kind": kind,
+                "true_ions": own.sum(),
+                "class": name,
+                "in_that_class": result.members(name)[own].sum(),
+                "right_formula": (formula == np.array(sample.formulas))[own].sum(),
+                "component": votes.argmax() or None,
+                "in_that_component": votes.max() if votes.argmax() else None,
+            }
+        )
+    return pd.DataFrame(rows).convert_dtypes()

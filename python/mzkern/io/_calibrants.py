@@ -1,0 +1,41 @@
+"""Lists of calibrants: Bruker .ref files, tables with an m/z column, and bare lists."""
+
+import numpy as np
+
+from mzkern._typing import Doubles, PathLike
+from mzkern.io._peak_lists import MZ_TITLES, header_row
+from mzkern.io._table import Table, find_title, read_rows
+from mzkern.io._text import is_number, quoted
+
+# A table may hold both, and the true value is what counts.
+_TRUE_MZ_TITLES = (
+    *("reference m/z", "reference mass", "calculated m/z", "calc. m/z", "theoretical m/z"),
+    *("theoretical mass", "exact m/z", *MZ_TITLES),
+)
+
+
+def read_calibrants(path: PathLike) -> Doubles:
+    """Read the true m/z of calibrant ions. With no header, they are the first decimal numbers."""
+    table, column = _mz_column(read_rows(path))
+    if not len(table):
+        raise table.error(None, "there are no calibrants below the header")
+    mz = table.numbers(column)
+    for row in np.flatnonzero(mz <= 0)[:1].tolist():
+        raise table.error(row, f"the m/z {mz[row]:g} is not positive")
+    return mz
+
+
+def _mz_column(rows: Table) -> tuple[Table, int]:
+    titled = rows.with_header(_TRUE_MZ_TITLES)
+    if (row := header_row(rows)) is not None:
+        titled = rows.starting_at(row + 1, rows.header(row))
+    column = find_title(titled.titles, _TRUE_MZ_TITLES)
+    # The comment atop a .ref file names its columns in another dialect than its rows have.
+    if column is not None and (row is not None or len(titled.titles) <= titled.width):
+        return titled, column
+    table = rows.starting_at(0)
+    for first in range(len(table)):
+        for column, cell in enumerate(table.cells(first)):
+            if is_number(cell) and not cell.isdecimal():
+                return table.starting_at(first), column
+    raise rows.error(-1, f"{quoted(rows.raw[-1])} holds no m/z with decimals, as a calibrant needs")

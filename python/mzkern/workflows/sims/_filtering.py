@@ -1,0 +1,143 @@
+"""Chemical filtering (Edney et al. 2022): classes take their peaks in turn."""
+
+import dataclasses
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mzkern._errors import MzkernWarning
+from mzkern._typing import Doubles, Integers
+from mzkern.signals import IonTraces, PeakList
+from mzkern.workflows.sims._classes import ChemicalClass, has_match, search_class
+from mzkern.workflows.sims._decoys import decoy_rate, false_assignment_rate
+from mzkern.workflows.sims._factors import Factors, factorize
+from mzkern.workflows.sims._matches import Matches
+from mzkern.workflows.sims._ranking import as_peaks, rank_matches
+from mzkern.workflows.sims._recalibration import calibration_for
+from mzkern.workflows.sims._recipe import Recipe
+from mzkern.workflows.sims._result import SimsResult
+
+
+@dataclass(frozen=True)
+class _Taken:
+    """What one class took."""
+
+    matches: Matches
+    annotations: list[str]
+    decoy_rate: float
+    false_rate: float
+
+
+def analyse(
+    data: PeakList | IonTraces | ArrayLike, recipe: Recipe | None = None, **settings: Any
+) -> SimsResult:
+    """Sort peaks into classes, rank their formulas, and factorise each class's traces.
+
+    Args:
+        data: A peak list, a depth profile or an image.
+        recipe: The classes and settings.
+        **settings: Fields of ``Recipe``, which replace those of ``recipe`` or stand in for it.
+    """
+    if not isinstance(recipe, Recipe | None):
+        raise TypeError(f"recipe must be a Recipe, not {recipe!r}; see read_recipe")
+    recipe = Recipe(**settings) if recipe is None else dataclasses.replace(recipe, **settings)
+    peaks, traces = as_peaks(data), data if isinstance(data, IonTraces) else None
+    _check_polarity(traces, recipe.charge)
+    calibration = calibration_for(
+        peaks,
+        recipe.recalibrate,
+        lambda mz, window: _search_all(recipe, mz, window),
+        ppm=recipe.ppm_at(np.array([np.inf])),
+        window_ppm=recipe.window_ppm,
+    )
+    mz = calibration.apply(peaks.mz) if calibration else peaks.mz
+
+    peak_class, taken = np.full(len(peaks), -1), []
+    is_searched = ~(peaks.intensity < recipe.threshold) | (recipe.threshold == 0)
+    for number, kind in enumerate(recipe.chemical_classes):
+        taken.append(_take(kind, np.flatnonzero(is_searched & (peak_class < 0)), mz, recipe))
+        peak_class[taken[-1].matches.peak] = number
+
+    # All classes are ranked together, since the peaks of one are evidence for those of another.
+    matches, order = Matches.merge([each.matches for each in taken])
+    ranked, source = rank_matches(
+        matches,
+        peaks,
+        calibration,
+        ppm=recipe.ppm_at(mz),
+        da=recipe.da,
+        isotopologues=recipe.isotopologues,
+    )
+    peak_class[ranked.peak] = peak_class[matches.peak[source]]  # moves adopted isotopologues
+    notes = {"class": np.array(recipe.class_names, dtype=object)[peak_class[ranked.peak]]}
+    if any(kind.library is not None for kind in recipe.chemical_classes):
+        texts = np.array([text for each in taken for text in each.annotations], dtype=object)
+        notes["annotation"] = texts[order[source]]
+    result = SimsResult(
+        recipe,
+        traces,
+        dataclasses.replace(ranked, notes=notes),
+        peak_class,
+        np.array([each.decoy_rate for each in taken]),
+        np.array([each.false_rate for each in taken]),
+        factors={},
+    )
+    return dataclasses.replace(result, factors=_factorize_classes(result))
+
+
+def _check_polarity(traces: IonTraces | None, charge: int) -> None:
+    if traces is not None and traces.polarity == ("negative" if charge > 0 else "positive"):
+        _warn(f"the charge is {charge}, but the ions of the data are {traces.polarity}")
+
+
+def _search_all(recipe: Recipe, mz: Doubles, ppm: float) -> Matches:
+    parts = [search_class(kind, mz, ppm, 0, recipe.charge)[0] for kind in recipe.chemical_classes]
+    return Matches.merge(parts)[0]
+
+
+def _take(kind: ChemicalClass, offered: Integers, all_mz: Doubles, recipe: Recipe) -> _Taken:
+    mz = all_mz[offered]
+    ppm = recipe.ppm_at(mz)
+    try:
+        matches, annotations = search_class(kind, mz, ppm, recipe.da, recipe.charge)
+        chance = decoy_rate(
+            lambda decoys: has_match(kind, decoys, recipe.ppm_at(decoys), recipe.da, recipe.charge),
+            mz,
+            np.maximum(recipe.da, 1e-6 * ppm * mz),
+            recipe.decoys,
+        )
+    except ValueError as error:
+        raise type(error)(f"class {kind.name!r}: {error}") from None
+    return _Taken(
+        dataclasses.replace(matches, peak=offered[matches.peak]),
+        annotations or [""] * len(matches),
+        chance,
+        false_assignment_rate(len(mz), len(np.unique(matches.peak)), chance),
+    )
+
+
+def _factorize_classes(result: SimsResult) -> dict[str, Factors]:
+    recipe, factors = result.recipe, {}
+    if recipe.components is None:
+        return {}
+    if result.traces is None:
+        _warn("a peak list has no profiles to resolve into components")
+        return {}
+    needed = 1 if recipe.components == "auto" else recipe.components
+    for name in recipe.factorize or recipe.class_names:
+        members = result.members(name)
+        if (size := np.count_nonzero(result.peaks.intensity[members])) < needed:
+            _warn(f"{name!r} has {size} peaks with signal: too few to resolve into components")
+            continue
+        traces = result.traces if members.all() else result.traces.take(ions=members)
+        factors[name] = factorize(
+            traces, recipe.components, method=recipe.method, scaling=recipe.scaling
+        )
+    return factors
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, MzkernWarning, stacklevel=4)
