@@ -74,7 +74,7 @@ _NOT_NEGATIVE = click.FloatRange(min=0)
     "--lag-tolerance",
     metavar="S",
     type=_NOT_NEGATIVE,
-    help="With lag: how far a group's lags may differ.  [default: half a scan]",
+    help="With lag: how far a group's lags may differ.  [default: 2% of the reference's width]",
 )
 @click.option(
     "--symmetry-threshold",
@@ -143,10 +143,11 @@ def _analyse_events(
     """Fill a subfolder for each event, which may be another sample and so has its own reference."""
     from mzkern.workflows import ambient
 
+    options = {**options, "reference": None, "blank": None}
     choices = {}
     for number, part in enumerate(ambient.split_events(whole), start=1):
         try:
-            result = ambient.analyse(part, **{**options, "reference": None, "blank": None})
+            result = ambient.analyse(part, **options)
         except ValueError as error:
             warnings.warn(f"event {number} is left out: {error}", MzkernWarning, stacklevel=2)
             continue

@@ -18,7 +18,7 @@ _PALETTE = (
 MUTED = "#B5B5B5"
 SHADE = "#F0F0F0"
 PANEL_INCHES = (7.0, 3.0)
-_TICK_INTERVALS = 5  # ticks and their labels take most of the time of drawing
+_TICK_INTERVALS = 7  # ticks and their labels take most of the time of drawing
 
 
 def color(index: int) -> str:

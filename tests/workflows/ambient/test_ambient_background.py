@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from mzkern import MzkernWarning
+from mzkern import MzkernWarning, simulate
 from mzkern.signals import IonTraces
 from mzkern.workflows.ambient import analyse, split_events
 from reference.ambient_runs import TIME, ion_at, peak, run_of
@@ -74,6 +74,24 @@ def test_a_run_that_opens_with_the_sample():
     with pytest.warns(MzkernWarning, match="begin with the sample"):
         assert analyse(traces).background.tolist() == [False, True]
     assert analyse(traces, blank=(100, None)).background.tolist() == [False, True]
+
+
+def test_a_beam_that_is_blocked_later_is_no_blank():
+    beam = 1 - 0.9 * (TIME > 90)
+    traces = run_of({200.1111: beam * (1e4 + 1e5 * peak(40)), 300.2222: beam * 1e3})
+    assert analyse(traces).background.tolist() == [False, True]
+
+
+def test_a_faint_event_is_used_with_a_warning():
+    with pytest.warns(MzkernWarning, match="faint"):
+        result = analyse(run_of({200.1111: 1e4 + 2e4 * peak(40), 300.2222: 1e5}))
+    assert result.background.tolist() == [False, True]
+
+
+@pytest.mark.parametrize("seconds", [(0, 58), (100, 150)])
+def test_flicker_and_lucky_noise_are_no_sample_event(seconds):
+    with pytest.raises(ValueError, match="no sample event"):
+        analyse(simulate.ambient_run().traces, time_range=seconds)
 
 
 def test_uneven_unordered_scans_in_minutes():

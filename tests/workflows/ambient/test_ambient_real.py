@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mzkern import MzkernWarning
 from mzkern.io import read_run, read_traces
 from mzkern.workflows.ambient import analyse
 from reference.ambient_runs import ion_at
@@ -47,6 +48,19 @@ def test_flow_injection_with_no_options(traces, data_dir):
     assert not ion_at(result, 293.0978).background  # comes later than the window
 
 
+@pytest.mark.parametrize("start", [20, 35])
+def test_flow_injection_cropped_into_the_sample(traces, start):
+    with pytest.warns(MzkernWarning, match="begin with the sample"):
+        result = analyse(traces("C100A.mzML"), time_range=(start, None))
+    assert [ion_at(result, mz).background for mz in (176.1182, 205.0747)] == [False, True]
+
+
+@pytest.mark.parametrize("seconds", [(0, 16), (110, 170)])
+def test_flow_injection_without_its_event(traces, seconds):
+    with pytest.raises(ValueError, match="no sample event"):
+        analyse(traces("C100A.mzML"), time_range=seconds)
+
+
 @pytest.mark.parametrize("reference", [59.0486, None])
 def test_breath(traces, reference):
     result = analyse(traces("ptr_breath.csv"), reference=reference)
@@ -80,3 +94,5 @@ def test_lc_groups_with_no_reference(data_dir):
 def test_polarity_switching_and_uneven_scans(traces):
     result = analyse(traces("S30657.mzML.gz", polarity="positive"), reference=118.0867)
     assert lags(result, 147.0766, 130.0502) == pytest.approx(213.3, abs=1)
+    glutamine = [ion_at(result, mz).annotation for mz in (147.0766, 130.0502)]
+    assert glutamine == ["[M+H]+", "[M+H-NH3]+"]

@@ -15,7 +15,7 @@ from mzkern.signals._checks import Range
 from mzkern.workflows.ambient import _background, _lag_groups
 from mzkern.workflows.ambient._chronograms import LOWPASS_PER_SCAN, Chronograms, prepare
 from mzkern.workflows.ambient._groups import describe_groups, with_formulas
-from mzkern.workflows.ambient._likeness import Leeway, Traces
+from mzkern.workflows.ambient._likeness import Leeway, Traces, width_at_half_height
 from mzkern.workflows.ambient._pair_groups import group_by_pairs
 from mzkern.workflows.ambient._reference import choose_reference, choose_window, given_reference
 from mzkern.workflows.ambient._relations import relate
@@ -28,6 +28,8 @@ _MIN_SCANS = 5
 _MIN_SCANS_SHARE = 0.1
 # The lag, in widths at half height, that goes with each unit of ``shape_tolerance``.
 _LAG_PER_SHAPE = 0.2
+# Grouping by lag makes no allowance for noise, which moves a weak ion by this share of the width.
+_LAG_SCATTER = 0.02
 
 
 def analyse(
@@ -65,7 +67,8 @@ def analyse(
         grouping: "pairs" compares the ions with each other, and needs no reference. "lag" is the
             paper's: equal lag against the reference, then a split by symmetry index.
         shape_tolerance: For "pairs": the share by which traces may differ beyond their noise.
-        lag_tolerance: For "lag": the seconds by which lags may differ. By default half a scan.
+        lag_tolerance: For "lag": the seconds by which lags may differ. By default 2% of the
+            reference's width, and half a scan at least.
         symmetry_threshold: For "lag": where groups are split; 1 for never. By default, between
             two clusters of indices if a group has them.
         time_range: Use only the scans from and to these seconds.
@@ -113,7 +116,7 @@ def analyse(
 
     kept = np.flatnonzero(reason == "")
     shapes = Traces(run, kept)
-    labels, cuts = grouper.group(shapes, correlation, kept, run.dt)
+    labels, cuts = grouper.group(shapes, correlation, kept, run, origin)
     polarity = traces.polarity or "positive"
     relations = relate(
         run.mz[kept],
@@ -181,13 +184,21 @@ class _Grouper:
                 raise ValueError(f"{name} applies only to the grouping 'lag'")
 
     def group(
-        self, shapes: Traces, correlation: Correlation, kept: Integers, dt: float
+        self,
+        shapes: Traces,
+        correlation: Correlation,
+        kept: Integers,
+        run: Chronograms,
+        origin: int,
     ) -> tuple[Integers, Doubles]:
         """Return for each kept ion its group, and the symmetry index that split it or NaN."""
         if self.grouping == "pairs":
             leeway = Leeway(self.shape_tolerance, _LAG_PER_SHAPE * self.shape_tolerance)
             return group_by_pairs(shapes, leeway), np.full(len(kept), np.nan)
-        tolerance = dt / 2 if self.lag_tolerance is None else self.lag_tolerance
+        tolerance = self.lag_tolerance
+        if tolerance is None:
+            width = width_at_half_height(run.smoothed[:, origin])
+            tolerance = run.dt * max(0.5, _LAG_SCATTER * width)
         labels = _lag_groups.group_by_lag(correlation.lag[kept], shapes.strength, tolerance)
         indices = correlation.symmetry_index[kept]
         return _lag_groups.split_by_symmetry(labels, indices, self.symmetry_threshold)

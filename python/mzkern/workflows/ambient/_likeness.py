@@ -54,7 +54,7 @@ class Traces:
 
     def fit(self, rows: Integers, model: int, leeway: Leeway) -> Booleans:
         """Tell which of ``rows`` have the lag and the shape of the row ``model``."""
-        width = _width_at_half_height(self.shapes[model])
+        width = width_at_half_height(self.shapes[model])
         scans = max(1, round(width / _BINS_PER_WIDTH))
         factor, residual = self._subtract(rows, model)
         steps = np.diff(residual, axis=1, prepend=residual[:, :1])
@@ -91,7 +91,8 @@ class Traces:
         return factor, filled
 
 
-def _width_at_half_height(shape: Floats) -> int:
+def width_at_half_height(shape: Floats) -> int:
+    """Return the scans across the highest peak of a smoothed trace."""
     apex = int(shape.argmax())
     low = np.flatnonzero(shape < (shape[apex] + shape.min()) / 2)
     return int(low[low > apex].min(initial=len(shape)) - low[low < apex].max(initial=-1) - 1)

@@ -131,7 +131,9 @@ class _Ions:
                 for place, ion in self._matches(expected):
                     other = known[place]
                     is_new = free[ion] and ion not in family and other not in family.values()
-                    if is_new and self._belongs(ion, anchor, may_move=other.is_distinctive):
+                    is_weaker = self._traces.strength[ion] < self._traces.strength[anchor]
+                    is_likely = is_new and (other.is_distinctive or is_weaker)
+                    if is_likely and self._belongs(ion, anchor, may_move=other.is_distinctive):
                         family[ion] = other
                 yield family
 

@@ -13,6 +13,8 @@ CLEAR_FOLD = 5.0
 FAINT_FOLD = 2.0
 # Standard errors. A run offers a million stretches of scans in which noise could pile up.
 _SIGNIFICANT = 5.0
+# Real noise has long tails, so among thousands of ions a few pass that too, but never this.
+_UNMISTAKABLE = 12.0
 # A peak two scans wide cannot be told from noise by its shape, only by its height.
 _SPIKE_FOLD = 10.0
 # An ion at its detection limit is believed if luck would line up its scans less often than this.
@@ -30,6 +32,7 @@ class Rise:
     baseline: Floats
     height: Floats  # of the smoothed trace, above the baseline
     significant: Booleans
+    unmistakable: Booleans  # so significant that one such ion proves a sample
 
     def reaches(self, fold: float) -> Booleans:
         """Tell which ions rise to ``fold`` times their baseline."""
@@ -48,7 +51,7 @@ class RiseGauge:
         self._top = run.smoothed.max(axis=0)
         # A source that is switched on late leaves a few empty scans, which are no blank.
         sample = run.smoothed[:: max(1, len(values) // _FLOOR_SCANS)]
-        self._floor = np.sort(sample, axis=0)[int(_FLOOR_QUANTILE * len(sample))]
+        self.floor = np.sort(sample, axis=0)[int(_FLOOR_QUANTILE * len(sample))]
         self._pair_top = np.minimum(values[1:], values[:-1]).max(axis=0)
         self._ordinary = np.maximum(values.mean(axis=0), run.detection_limit)
         self._first_seen = (values != 0).argmax(axis=0)
@@ -59,15 +62,16 @@ class RiseGauge:
         """Compare every ion with its level in the scans ``blank``."""
         parts = np.array_split(blank, min(_BLANK_PARTS, len(blank)))
         level = np.median([self._values[part].mean(axis=0) for part in parts], axis=0)
-        baseline = np.maximum(level, self._floor)
-        significant = self._pair_top > _SPIKE_FOLD * np.maximum(baseline, self._ordinary)
-        significant |= self._has_streak & (baseline == 0)
+        baseline = np.maximum(level, self.floor)
+        unmistakable = self._pair_top > _SPIKE_FOLD * np.maximum(baseline, self._ordinary)
+        significant = unmistakable | (self._has_streak & (baseline == 0))
         # For an ion that comes late, all the scans without it bear out an empty blank.
         blank_scans = np.maximum(len(blank), self._first_seen * (baseline == 0))
         for mean, variance in self._stretches:
             error = np.sqrt(variance + self._variance / blank_scans)
             significant |= mean - baseline > _SIGNIFICANT * error
-        return Rise(baseline, self._top - baseline, significant)
+            unmistakable |= mean - baseline > _UNMISTAKABLE * error
+        return Rise(baseline, self._top - baseline, significant, unmistakable)
 
 
 def _chance_of_streak(values: Floats, scans_seen: Integers) -> Doubles:

@@ -11,15 +11,22 @@ from mzkern.signals._checks import Range, as_range
 from mzkern.workflows.ambient._chronograms import Chronograms
 from mzkern.workflows.ambient._rise import CLEAR_FOLD, FAINT_FOLD, Rise, RiseGauge
 
-# The opening of a run is taken to precede the sample: this share of it, and three scans at least.
+# The opening of a run is taken to precede the sample: this share of it, within these counts.
 _OPENING_SHARE = 0.03
 _FEWEST_BLANK_SCANS = 3
+_MOST_OPENING_SCANS = 25
 # An event lasts while the sample's signal is above this share of its maximum.
 _EVENT_LEVEL = 0.03
 # Two events are apart if the signal between them falls to this share of the lower one.
 _TROUGH_LEVEL = 0.3
 # In a run that opens with the sample, this share of the scans, the weakest, serves as the blank.
 _WEAKEST_SHARE = 0.25
+# A sample that takes charge from the background gains at least this share of what that loses.
+_LEAST_GAIN = 0.25
+# A sample raises fewer ions than three in four, or it raises them clearly.
+_STEADY_SHARE = 0.25
+# Ions that pass for an event by luck are weak: together far below this share of the background.
+_LEAST_SIGNAL = 0.01
 
 
 @dataclass(frozen=True)
@@ -67,37 +74,54 @@ def _scans_in(run: Chronograms, blank_range: Range) -> Integers:
 
 def _find_blank(run: Chronograms, gauge: RiseGauge, usable: Booleans) -> Integers:
     """Return the scans before the first event, or the weakest ones if there are none before."""
-    opening = max(_FEWEST_BLANK_SCANS, round(_OPENING_SHARE * len(run.time)))
+    opening = round(_OPENING_SHARE * len(run.time))
+    opening = min(max(opening, _FEWEST_BLANK_SCANS), _MOST_OPENING_SCANS)
     rise = gauge.against(np.arange(opening))
-    total = run.smoothed.sum(axis=1)
-    weak = np.quantile(total, _WEAKEST_SHARE)
-    gained = rise.height[usable & rise.has_event(CLEAR_FOLD)].sum()
-    if _opens_with_sample(total[:opening].mean(), total[-opening:].mean(), weak, gained):
+    early = _signal_of_early_sample(run, gauge.floor, rise, usable, opening)
+    if early is not None:
         warnings.warn(
             "the run seems to begin with the sample in the source, so its weakest scans serve as "
             "the blank; give the blank's times if that is wrong",
             MzkernWarning,
             stacklevel=4,
         )
-        return np.flatnonzero(total <= weak)
+        return np.flatnonzero(early <= np.quantile(early, _WEAKEST_SHARE))
     signal = _sample_signal(run, rise, _markers(rise, usable))
     onset = int(np.argmax(signal > _EVENT_LEVEL * signal.max())) if signal.any() else len(signal)
     return np.arange(max(onset, opening))
 
 
-def _opens_with_sample(first: float, last: float, weak: float, gained: float) -> bool:
-    """Tell a sample that fades from a background that a later sample suppresses.
-
-    Both make the total signal fall. But suppression ends, or other ions gain much of what is lost.
-    """
-    if first <= FAINT_FOLD * weak:
-        return False
-    return bool(gained == 0 or (first > FAINT_FOLD * last and gained < (first - weak) / 4))
+def _signal_of_early_sample(
+    run: Chronograms, floor: Floats, rise: Rise, usable: Booleans, opening: int
+) -> Floats | None:
+    """If the sample is there in the opening scans already, return a trace that shows it."""
+    risen = np.where(usable & rise.has_event(FAINT_FOLD), rise.height, 0)
+    # Still arriving: the ion that rises most starts well above its floor, and climbs at once.
+    ion = risen.argmax()
+    trace, start, margin = run.smoothed[:, ion], rise.baseline[ion], _EVENT_LEVEL * risen[ion]
+    if margin and FAINT_FOLD * floor[ion] + margin < start < trace[opening] - 2 * margin:
+        return trace
+    # Fading: the total falls. So it does under suppression, but that ends, or other ions gain.
+    total: Floats = run.smoothed.sum(axis=1)
+    first, last = total[:opening].mean(), total[-opening:].mean()
+    weak = np.quantile(total, _WEAKEST_SHARE)
+    gained = risen[rise.reaches(CLEAR_FOLD)].sum()
+    stays_low = first > FAINT_FOLD * last and gained < _LEAST_GAIN * (first - weak)
+    return total if first > FAINT_FOLD * weak and (stays_low or not gained) else None
 
 
 def _markers(rise: Rise, usable: Booleans) -> Booleans:
-    clear = usable & rise.has_event(CLEAR_FOLD)
-    return clear if clear.any() else usable & rise.has_event(FAINT_FOLD)
+    """Return the ions with a clear event, else those with a faint one, else none."""
+    present = usable & (rise.baseline > 0)
+    folds = 1 + rise.height[present] / rise.baseline[present]
+    # What even the steadier ions do is the flicker of the source.
+    flicker = np.quantile(folds, _STEADY_SHARE, method="lower") if folds.size else 1.0
+    for fold in (CLEAR_FOLD, FAINT_FOLD * flicker):
+        markers = usable & rise.has_event(fold)
+        is_large = rise.height[markers].sum() > _LEAST_SIGNAL * rise.baseline.sum()
+        if is_large or rise.unmistakable[markers].any():
+            return markers
+    return np.zeros_like(usable)
 
 
 def _sample_signal(run: Chronograms, rise: Rise, markers: Booleans) -> Floats:

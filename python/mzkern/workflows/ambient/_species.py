@@ -55,6 +55,7 @@ _ADDUCTS = {
         ("[M+Na]+", "Na", ""),
         ("[M+K]+", "K", ""),
         ("[M+H-H2O]+", "H", "H2O"),
+        ("[M+H-NH3]+", "H", "NH3"),
         ("[M+H+H2O]+", "H3O", ""),
         ("[M+H+O]+", "HO", ""),
         ("[M+H+O2]+", "HO2", ""),
@@ -75,7 +76,7 @@ _ADDUCTS = {
     ),
 }
 _COMMON = ("[M+H]+", "[M+NH4]+", "[M+Na]+", "[M-H]-", "[M+Cl]-")
-_INDISTINCT = ("[M+H-H2O]+", "[M+H+H2O]+", "[M+H+O]+", "[M+H+O2]+", "[M-H-H2O]-")
+_INDISTINCT = ("[M+H-H2O]+", "[M+H-NH3]+", "[M+H+H2O]+", "[M+H+O]+", "[M+H+O2]+", "[M-H-H2O]-")
 
 
 @functools.cache
