@@ -161,11 +161,12 @@ def _write(
 ) -> None:
     """Write the tables, and the report if there is a title for it."""
     from mzkern import io
+    from mzkern.workflows.ambient._result import event_columns, group_columns, ion_columns
 
     folder.mkdir(exist_ok=True)
-    io.write_table(result.to_frame(), folder / "ions.csv")
-    io.write_table(result.groups_frame(), folder / "groups.csv")
-    io.write_table(result.events_frame(), folder / "events.csv")
+    io.write_table(ion_columns(result), folder / "ions.csv")
+    io.write_table(group_columns(result), folder / "groups.csv")
+    io.write_table(event_columns(result), folder / "events.csv")
     io.write_msp([group.spectrum for group in result.groups], folder / "groups.msp")
     if recovery is not None:
         io.write_table(recovery, folder / "recovery.csv")

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import base64
 import io
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -64,17 +65,23 @@ class Report:
         rows = (f"<tr><th>{escape(name)}</th>{_cell(value)}</tr>" for name, value in facts.items())
         self._parts.append(f"<table>{''.join(rows)}</table>")
 
-    def add_table(self, table: pd.DataFrame, *, max_rows: int = 200) -> None:
-        """Add the first ``max_rows`` rows of a table, and say so if there are more."""
-        head = "".join(f"<th>{escape(str(title))}</th>" for title in table.columns)
-        shown = table.head(max_rows).astype(object)
-        rows = shown.where(shown.notna(), None).to_numpy()
+    def add_table(
+        self, table: pd.DataFrame | Mapping[str, Collection[Any]], *, max_rows: int = 200
+    ) -> None:
+        """Add the first ``max_rows`` rows of a data frame or of named columns."""
+        if isinstance(table, Mapping):
+            count = min(map(len, table.values()), default=0)
+            rows = list(itertools.islice(zip(*table.values(), strict=True), max_rows))
+        else:
+            count, shown = len(table), table.head(max_rows).astype(object)
+            rows = list(shown.where(shown.notna(), None).to_numpy())
+        head = "".join(f"<th>{escape(str(title))}</th>" for title in table)
         body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
         self._parts.append(
             f'<div class="table"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
         )
-        if len(table) > max_rows:
-            self._parts.append(f'<p class="note">The first {max_rows} of {len(table):,} rows.</p>')
+        if count > max_rows:
+            self._parts.append(f'<p class="note">The first {max_rows} of {count:,} rows.</p>')
 
     def add_figure(self, name: str, figure: Figure, caption: str) -> None:
         """Embed a figure, which ``write`` also saves as ``<name>.png``."""

@@ -76,7 +76,7 @@ def new_figure(
     for ax in grid.flat:
         # Left to itself, matplotlib lays out all ticks once more to place each label.
         ax.xaxis.set_label_coords(0.5, 0, offset_copy(ax.transAxes, figure, y=0.22 - bottom))
-        ax.yaxis.set_label_coords(0, 0.5, offset_copy(ax.transAxes, figure, x=0.22 - left))
+        ax.yaxis.set_label_coords(0, 0.5, offset_copy(ax.transAxes, figure, x=0.28 - left))
         ax.locator_params(nbins=_TICK_INTERVALS)
     return figure, [_tidy(ax) for ax in grid.flat]
 

@@ -12,6 +12,7 @@ from mzkern._arguments import as_integer
 from mzkern._typing import Integers
 from mzkern.plot import _basic, _style
 from mzkern.plot._report import Report
+from mzkern.workflows.ambient._result import group_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -158,7 +159,7 @@ def report(result: AmbientResult, *, title: str = "Ambient MS") -> Report:
     figure, (stack,) = _style.new_figure(panel=(2 * _PANEL[0], height))
     plot_groups(result, ax=stack)
     page.add_figure("groups", figure, "Each spectrum is scaled to its highest peak.")
-    table = result.groups_frame().replace("", None).dropna(axis="columns", how="all")
+    table = {name: cells for name, cells in group_columns(result).items() if _says_anything(cells)}
     page.add_table(table, max_rows=_GROUPS_IN_REPORT)
     shown = result.groups[:_GROUPS_IN_REPORT]
     page.add_spectra(
@@ -169,6 +170,10 @@ def report(result: AmbientResult, *, title: str = "Ambient MS") -> Report:
     if len(shown) < len(result.groups):
         page.add_text(f"The spectra of the first {len(shown)} of {len(result.groups):,} groups.")
     return page
+
+
+def _says_anything(cells: Sequence[object]) -> bool:
+    return any(str(cell) not in ("", "nan") for cell in cells)
 
 
 def _group(result: AmbientResult, number: int) -> Group:

@@ -22,8 +22,8 @@ def choose_reference(run: Chronograms, sample: Sample) -> int:
     """Return the ion that the sample raises most."""
     if not sample.markers.any():
         raise ValueError(
-            f"no sample event: between {run.time[0]:.1f} and {run.time[-1]:.1f} s no ion rises clearly "
-            "above its blank level; name a reference to go on anyway"
+            f"no sample event: between {run.time[0]:.1f} and {run.time[-1]:.1f} s no ion rises "
+            "clearly above its blank level; name a reference to go on anyway"
         )
     ion = int(np.argmax(np.where(sample.markers, sample.rise.height, -np.inf)))
     if not sample.rise.reaches(CLEAR_FOLD)[ion]:

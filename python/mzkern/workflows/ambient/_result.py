@@ -1,7 +1,7 @@
 """What the ambient workflow returns."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -114,47 +114,55 @@ class AmbientResult:
         """Return a row an ion. Background ions have no group."""
         import pandas as pd
 
-        return pd.DataFrame(
-            {
-                "mz": self.mz,
-                "intensity": self.intensity,
-                "lag_s": self.correlation.lag,
-                "peak": self.correlation.peak,
-                "pearson": self.correlation.pearson,
-                "symmetry_index": self.correlation.symmetry_index,
-                "background": self.background,
-                "reason": self.reason,
-                "group": pd.arrays.IntegerArray(self.group.astype(np.int64), self.background),
-                "annotation": self.annotation,
-                **({"label": self.traces.labels} if any(self.traces.labels) else {}),
-            }
-        )
+        return pd.DataFrame(ion_columns(self)).astype({"group": "Int64"})
 
     def groups_frame(self) -> "pd.DataFrame":
         """Return a row a group, which describes its main ion."""
         import pandas as pd
 
-        main = np.array([group.main_ion for group in self.groups], dtype=np.intp)
-        return pd.DataFrame(
-            {
-                "group": [group.number for group in self.groups],
-                "ions": [len(group.ions) for group in self.groups],
-                "mz": self.mz[main],
-                "intensity": self.intensity[main],
-                "lag_s": self.correlation.lag[main],
-                "apex_s": [group.apex for group in self.groups],
-                "annotation": [self.annotation[ion] for ion in main],
-                "formula": [group.formula for group in self.groups],
-                "error_ppm": np.array([group.error_ppm for group in self.groups], dtype=float),
-                "symmetry_threshold": np.array(
-                    [group.symmetry_threshold for group in self.groups], dtype=float
-                ),
-            }
-        )
+        return pd.DataFrame(group_columns(self))
 
-    def events_frame(self) -> "pd.DataFrame":
-        """Return a row an event."""
-        import pandas as pd
 
-        rows = [(n, e.start, e.apex, e.end) for n, e in enumerate(self.events, start=1)]
-        return pd.DataFrame(rows, columns=["event", "start_s", "apex_s", "end_s"])
+# The tables as plain columns, since importing pandas takes longer than analysing a run.
+
+
+def ion_columns(result: AmbientResult) -> dict[str, Any]:
+    return {
+        "mz": result.mz,
+        "intensity": result.intensity,
+        "lag_s": result.correlation.lag,
+        "peak": result.correlation.peak,
+        "pearson": result.correlation.pearson,
+        "symmetry_index": result.correlation.symmetry_index,
+        "background": result.background,
+        "reason": result.reason,
+        "group": [number or None for number in result.group.tolist()],
+        "annotation": result.annotation,
+        **({"label": result.traces.labels} if any(result.traces.labels) else {}),
+    }
+
+
+def group_columns(result: AmbientResult) -> dict[str, Any]:
+    groups = result.groups
+    main = [group.main_ion for group in groups]
+    return {
+        "group": [group.number for group in groups],
+        "ions": [len(group.ions) for group in groups],
+        "mz": result.mz[main],
+        "intensity": result.intensity[main],
+        "lag_s": result.correlation.lag[main],
+        "apex_s": [group.apex for group in groups],
+        "annotation": [result.annotation[ion] for ion in main],
+        "formula": [group.formula for group in groups],
+        "error_ppm": np.array([group.error_ppm for group in groups], dtype=float),
+        "symmetry_threshold": np.array([group.symmetry_threshold for group in groups], dtype=float),
+    }
+
+
+def event_columns(result: AmbientResult) -> dict[str, Any]:
+    return {
+        "event": range(1, len(result.events) + 1),
+        "start_s": [event.start for event in result.events],
+        "apex_s": [event.apex for event in result.events],
+        "end_s": [event.end for event in result.events],
+    }

@@ -23,7 +23,7 @@ _TROUGH_LEVEL = 0.3
 _WEAKEST_SHARE = 0.25
 # A sample that takes charge from the background gains at least this share of what that loses.
 _LEAST_GAIN = 0.25
-# A sample raises fewer ions than three in four, or it raises them clearly.
+# A faint sample leaves at least this share of the ions as they are.
 _STEADY_SHARE = 0.25
 # Ions that pass for an event by luck are weak: together far below this share of the background.
 _LEAST_SIGNAL = 0.01
@@ -113,10 +113,10 @@ def _signal_of_early_sample(
 def _markers(rise: Rise, usable: Booleans) -> Booleans:
     """Return the ions with a clear event, else those with a faint one, else none."""
     present = usable & (rise.baseline > 0)
-    folds = 1 + rise.height[present] / rise.baseline[present]
+    folds = 1 + rise.height[present].astype(np.float64) / rise.baseline[present]
     # What even the steadier ions do is the flicker of the source.
-    flicker = np.quantile(folds, _STEADY_SHARE, method="lower") if folds.size else 1.0
-    for fold in (CLEAR_FOLD, FAINT_FOLD * flicker):
+    flicker = float(np.quantile(folds, _STEADY_SHARE, method="lower")) if folds.size else 1.0
+    for fold in (CLEAR_FOLD, min(FAINT_FOLD * flicker, CLEAR_FOLD)):
         markers = usable & rise.has_event(fold)
         is_large = rise.height[markers].sum() > _LEAST_SIGNAL * rise.baseline.sum()
         if is_large or rise.unmistakable[markers].any():
