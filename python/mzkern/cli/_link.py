@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from mzkern.cli._batch import Batch, batch_options, output_folder, run_batch
-from mzkern.cli._job import Outcome, can_draw
+from mzkern.cli._job import Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -188,9 +188,10 @@ def _write(
     io.write_msp(links.to_spectra(), folder / "spectra.msp")
     if recovery is not None:
         io.write_table(recovery, folder / "recovery.csv")
-    if title and can_draw():
-        from mzkern.plot.link import report
+    if title:
+        from mzkern.plot.link import alignment_svg, report
 
+        (folder / "alignment.svg").write_text(alignment_svg(links), encoding="utf-8")
         page = report(links, title=f"Molecular ions: {title}")
         if recovery is not None:
             page.add_heading("The simulation's truth, and what was recovered")

@@ -10,6 +10,7 @@ import numpy as np
 
 from mzkern.plot import _style
 from mzkern.plot._basic import plot_spectrum
+from mzkern.plot._link_svg import alignment_svg
 from mzkern.plot._report import Report
 
 if TYPE_CHECKING:
@@ -18,9 +19,26 @@ if TYPE_CHECKING:
 
     from mzkern.workflows.link import Links
 
-__all__ = ["plot_alignment", "plot_explained", "report"]
+__all__ = ["alignment_svg", "plot_alignment", "plot_explained", "report"]
 
-_DECIMALS = {"mz": 4, "ci_rt_min": 3, "rt_difference_min": 3, "intensity": 0}
+_DECIMALS = {"mz": 4, "derived_from_mz": 4, "rt_difference_min": 3, "percent": 3}
+# The columns that the report shows, the evidence first, with titles that fit.
+_CANDIDATE_COLUMNS = {
+    "rank": "rank",
+    "mz": "m/z",
+    "formula": "formula",
+    "score": "score",
+    "error_ppm": "error (ppm)",
+    "explained": "share explained",
+    "partners": "partners",
+    "m_in_ei": "M+. in EI",
+    "m_minus_ch3_in_ei": "M-CH3 in EI",
+    "rt_difference_min": "time off (min)",
+    "derived_from_mz": "derived from",
+    "ci_id": "soft spectrum",
+    "other_formulas": "other formulas",
+    "neutral_formula": "molecule",
+}
 
 
 def plot_alignment(links: Links, *, ax: Axes | None = None) -> Axes:
@@ -58,7 +76,10 @@ def plot_explained(links: Links, ei_id: int | str, *, ax: Axes | None = None) ->
 
 
 def report(links: Links, *, title: str = "Molecular ions") -> Report:
-    """Build a page on which a spectrum can be looked up by m/z, time, name or formula."""
+    """Build a page on which a spectrum can be looked up by m/z, time, name or formula.
+
+    The browser draws it, so it needs no matplotlib.
+    """
     page = Report(title)
     page.add_text(
         f"{links.candidates['ei_id'].nunique():,} of {len(links.spectra):,} EI spectra have a "
@@ -73,9 +94,7 @@ def report(links: Links, *, title: str = "Molecular ions") -> Report:
     page.add_html(resources.files(__package__).joinpath("_link_browser.html").read_text("utf-8"))
 
     page.add_heading("Retention times")
-    figure, (ax,) = _style.new_figure()
-    plot_alignment(links, ax=ax)
-    page.add_figure("alignment", figure, "How much later a compound elutes in the soft run.")
+    page.add_html(f"<figure>{alignment_svg(links)}</figure>")
     return page
 
 
@@ -100,7 +119,8 @@ def _browser_data(links: Links) -> dict[str, Any]:
             )
         ],
         "peaks": _columns(peaks),
-        "candidates": _columns(links.candidates.drop(columns=["ei_id", "ei_rt_min"])),
+        "candidates": _columns(links.candidates.filter(list(_CANDIDATE_COLUMNS))),
+        "titles": _CANDIDATE_COLUMNS | {"percent": "height (%)"},
     }
 
 

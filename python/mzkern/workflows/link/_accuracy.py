@@ -16,10 +16,10 @@ from mzkern.workflows.link._segments import places
 _LEAST_PPM = 4.0
 _SIGMAS = 3.5
 
-# The reference ions are the strongest peaks in this range. With so few elements, most have one
-# formula even at this wide a tolerance.
+# The reference ions are the strongest peaks in this range. With so few atoms, the closest
+# formula is mostly the right one, even at this wide a tolerance.
 _WIDEST_PPM = 25.0
-_REFERENCE_ELEMENTS = "C1-12 H0-25 N0-1 O0-2 Si0-1"
+_REFERENCE_ELEMENTS = "C1-12 H0-25 N0-1 O0-3 Si0-1 S0-1 P0-1"
 _REFERENCE_MZ = (60, 150)
 _PEAKS_A_SPECTRUM = 5
 _FEWEST_MATCHES = 10
@@ -53,7 +53,7 @@ def measure_accuracy(ei: Peaks) -> Accuracy | None:
 
 
 def _fit(errors: Doubles) -> Accuracy | None:
-    """Fit a normal peak on a flat floor, which is made of ions of other elements."""
+    """Fit a normal peak on a flat floor, which is made of wrong matches."""
     bias = float(np.median(errors))
     spread, share = max(float(np.median(np.abs(errors - bias))), _LEAST_SPREAD), 0.5
     for _ in range(_FIT_STEPS):

@@ -49,9 +49,9 @@ def link(
     rows = explain_peaks(ei.peaks.offsets, fragments, winners, settings.threads)
 
     kept = np.flatnonzero((best >= 0) & (place < settings.top))
-    candidates = _candidate_columns(
-        soft, pairs.take(kept), parents, ranked.take(kept), score[kept], settings
-    )
+    pairs, ranked = pairs.take(kept), ranked.take(kept)
+    explained = _explained(ei, fragments, parents.one_each(best[kept]), pairs.spectrum, settings)
+    candidates = _candidate_columns(soft, pairs, parents, ranked, score[kept], explained, settings)
     return candidates, _peak_columns(ei, fragments, rows, winner_mz)
 
 
@@ -80,12 +80,25 @@ def _rank(
     return rank(_chemistry.element_shares(found, convincing), np.ones(len(ion), np.bool_), _CLOSE)
 
 
+def _explained(
+    ei: EiSpectra, fragments: Formulas, parents: Formulas, spectrum: Integers, settings: Settings
+) -> Doubles:
+    """Return the share of each spectrum that any subformula of its parent fits, well or not."""
+    plain = fragments.with_score(ei.share[fragments.ion])
+    each = np.arange(len(spectrum))
+    ranked = rank_formulas(
+        ei.peaks.offsets, plain, parents, spectrum, each, margin=0.0, threads=settings.threads
+    )
+    return np.minimum(ranked.best_support(), 1.0)
+
+
 def _candidate_columns(
     soft: SoftIons,
     pairs: Evidence,
     parents: Formulas,
     ranked: Ranked,
     score: Doubles,
+    explained: Doubles,
     settings: Settings,
 ) -> Columns:
     ions, best = soft.peaks.take(pairs.ion), ranked.best_rows()
@@ -98,7 +111,7 @@ def _candidate_columns(
         "neutral_formula": parents.texts(best, without_hydrogens=settings.ionisation.hydrogens),
         "error_ppm": parents.errors(best),
         "other_formulas": ranked.runners_up(parents, _OTHER_FORMULAS),
-        "explained": ranked.best_support() / _WHOLE_SPECTRUM,
+        "explained": explained,
         "partners": partner_names(soft.partners[pairs.ion], settings.partners),
         "m_in_ei": pairs.molecule_in_ei,
         "m_minus_ch3_in_ei": pairs.methyl_loss_in_ei,

@@ -80,6 +80,11 @@ class Formulas:
     def with_score(self, score: Doubles) -> "Formulas":
         return dataclasses.replace(self, score=score)
 
+    def one_each(self, rows: Integers) -> "Formulas":
+        """Make each of the given rows an ion of its own."""
+        columns = self.counts[rows], self.error_ppm[rows], self.score[rows]
+        return Formulas(self.elements, np.arange(len(rows) + 1), *columns)
+
     def select(self, kept: Booleans) -> "Formulas":
         """Keep some rows, and all ions."""
         rows = np.flatnonzero(kept)

@@ -138,7 +138,13 @@ def tables(
     spectrum = candidates["spectrum"]
     rank = places(spectrum, candidates["score"]) + 1
     names = {"ei_id": ei.ids[spectrum], "ei_rt_min": ei_times[spectrum], "rank": rank}
-    ranked = pd.DataFrame(names | candidates).sort_values(["spectrum", "rank"], ignore_index=True)
+    # Texts come as lists, whose type pandas cannot tell if they are empty.
+    texts = {
+        name: pd.array(cells, str) for name, cells in candidates.items() if type(cells) is list
+    }
+    ranked = pd.DataFrame(names | candidates | texts).sort_values(
+        ["spectrum", "rank"], ignore_index=True
+    )
     measured = {
         "ei_id": ei.ids[ei.spectrum],
         "mz": ei.mz,

@@ -11,8 +11,9 @@ from mzkern.workflows.link._raw import probe
 from mzkern.workflows.link._segments import expand, offsets_of, places, totals
 from mzkern.workflows.link._settings import Settings
 
-# Ions of one compound peak within this share of the tolerance between the runs.
-_COELUTION = 0.4
+# Ions of one compound peak within a few scans of each other, in minutes. A wide tolerance between
+# the runs means broad peaks, and then this share of it holds.
+_COELUTION_MIN, _COELUTION_SHARE = 0.02, 0.4
 # The EI peaks of highest weight, this many, stand for a spectrum in comparisons with the soft run.
 _TELLING_PEAKS = 20
 # Lighter molecules elute with the solvent.
@@ -33,7 +34,7 @@ class EiSpectra:
 
     def __init__(self, run: Peaks, large: Booleans, times: Doubles, settings: Settings) -> None:
         self._settings, self._times = settings, times
-        reach = _COELUTION * settings.rt_tolerance
+        reach = _reach(settings)
         parent, heavy = find_isotopes(run, CoelutionIndex(run, reach), settings.ppm)
         monoisotopic, in_large = parent == np.arange(len(run)), large[run.spectrum]
         self.listed = run.take_spectra(large)
@@ -93,7 +94,7 @@ class SoftIons:
 
     @classmethod
     def of(cls, run: Peaks, settings: Settings) -> "SoftIons":
-        reach = _COELUTION * settings.rt_tolerance
+        reach = _reach(settings)
         parent, heavy = find_isotopes(run, CoelutionIndex(run, reach), settings.ppm)
         monoisotopic = np.flatnonzero(parent == np.arange(len(run)))
         index = CoelutionIndex(run.take(monoisotopic), reach)
@@ -107,7 +108,7 @@ class SoftIons:
         widths = tolerance(targets, settings.ppm)
         times = np.repeat(ions.rt, len(differences))
         areas = index.area_at(targets.ravel(), widths.ravel(), times).reshape(targets.shape)
-        partners = _are_partners(areas, ions.area, differences)
+        partners = _are_partners(areas, ions.area[:, None], differences)
         if settings.ci_raw is not None:
             own = [ions.mz, ions.mz + HEAVY_TWO.centre]
             own_widths = [tolerance(ions.mz, settings.ppm), HEAVY_TWO.width(ions.mz, settings.ppm)]
@@ -116,7 +117,7 @@ class SoftIons:
                 np.column_stack([*own_widths, widths]),
             )
             scans = probe(settings.ci_raw, "ci_raw", ions.rt, targets, widths)
-            partners |= _are_partners(scans.heights[:, 2:], scans.heights[:, 0], differences)
+            partners |= _are_partners(scans.heights[:, 2:], scans.heights[:, :1], differences)
             heavy = heavy.with_raw(scans)
 
         sources = ions.take(partners.any(axis=1))
@@ -124,9 +125,13 @@ class SoftIons:
         return cls(ions, index, heavy, partners, derived_from, heavier_area)
 
 
-def _are_partners(areas: Doubles, own_area: Doubles, differences: Doubles) -> Booleans:
+def _reach(settings: Settings) -> float:
+    return max(_COELUTION_MIN, _COELUTION_SHARE * settings.rt_tolerance)
+
+
+def _are_partners(areas: Doubles, own_area: Doubles, difference: Doubles | float) -> Booleans:
     """An adduct is no stronger than the ion that it forms from."""
-    return (areas > 0) & ((differences < 0) | (areas <= own_area[:, None]))
+    return (areas > 0) & ((difference < 0) | (areas <= own_area))
 
 
 def _derived_from(
@@ -135,9 +140,9 @@ def _derived_from(
     index, width = CoelutionIndex(sources, reach), tolerance(ions.mz, ppm)
     source_mz, source_area = np.append(sources.mz, np.nan), np.append(sources.area, 0.0)
     derived_from = np.full(len(ions), np.nan)
-    for difference in (*_LOSSES, *-differences[differences > 0]):
+    for difference in dict.fromkeys([*_LOSSES, *-differences]):
         source = index.strongest(ions.mz + difference, width, ions.rt)
-        found = source_area[source] > (ions.area if difference < 0 else 0.0)
+        found = (source >= 0) & _are_partners(ions.area, source_area[source], -difference)
         derived_from[found] = source_mz[source[found]]
     return derived_from
 
