@@ -105,7 +105,7 @@ def _oddity(formulas: Formulas, added_hydrogens: int) -> Doubles:
         | (o > 1.2 * c + p)
         | (s > 0.8 * c),  # golden rules
     )
-    cost = _BROKEN_RULE * np.sum(broken_rules, axis=0, dtype=np.uint8)
+    cost: Doubles = _BROKEN_RULE * np.sum(broken_rules, axis=0, dtype=np.uint8)
     for symbol, each in _FURTHER_ATOM.items():
         cost += each * np.maximum(formulas.count_of(symbol) - 1, 0)
     return cost
@@ -117,14 +117,13 @@ def _is_odd_fragment(formulas: Formulas) -> Booleans:
     halogens = sum(map(formulas.count_of, _HALOGENS))
     excess = h + halogens - (2 * (c + si) + n + p + 2)  # over a saturated molecule
     chlorinated = (formulas.count_of("Cl") > 0) & (p == 0)
-    return np.logical_or.reduce(
-        [
-            excess > 1,  # more than a proton
-            n + o > c + 4 * p + 2 * s + 2 * si + 2,  # nothing holds the nitrogen and oxygen
-            o + s < 2 * p,  # phosphorus keeps its oxygen or sulfur
-            chlorinated & (2 * (o + s) >= c) & (excess >= -2),  # saturated ethers shed chlorine
-        ]
+    odd: Booleans = (
+        (excess > 1)  # more than a proton
+        | (n + o > c + 4 * p + 2 * s + 2 * si + 2)  # nothing holds the nitrogen and oxygen
+        | (o + s < 2 * p)  # phosphorus keeps its oxygen or sulfur
+        | (chlorinated & (2 * (o + s) >= c) & (excess >= -2))  # saturated ethers shed chlorine
     )
+    return odd
 
 
 def element_shares(formulas: Formulas, rows: Integers) -> dict[str, float]:

@@ -61,9 +61,10 @@ class Peaks:
 
     def take(self, kept: Booleans | Integers) -> "Peaks":
         """Keep some peaks. The spectra keep their numbers, even those left empty."""
-        columns = (self.mz, self.rt, self.area, self.listed_area, self.spectrum)
-        mz, rt, area, listed_area, spectrum = (column[kept] for column in columns)
-        return Peaks(mz, rt, area, listed_area, spectrum.astype(np.int64, copy=False), self.ids)
+        mz, rt, area, listed = (
+            each[kept] for each in (self.mz, self.rt, self.area, self.listed_area)
+        )
+        return Peaks(mz, rt, area, listed, self.spectrum[kept], self.ids)
 
     def take_spectra(self, kept: Booleans) -> "Peaks":
         """Keep whole spectra, and number them anew."""

@@ -120,7 +120,7 @@ class SoftIons:
             partners |= _are_partners(scans.heights[:, 2:], scans.heights[:, :1], differences)
             heavy = heavy.with_raw(scans)
 
-        sources = ions.take(partners.any(axis=1))
+        sources = ions.take(np.flatnonzero(partners.any(axis=1)))
         derived_from = _derived_from(ions, sources, differences, reach, settings.ppm)
         return cls(ions, index, heavy, partners, derived_from, heavier_area)
 
