@@ -6,7 +6,7 @@ from mzkern._errors import MissingExtraError
 
 EXTRAS = {
     "plot": ("matplotlib",),
-    "formats": ("pyimzml", "opentfraw", "pynumpress", "openpyxl"),
+    "formats": ("opentfraw", "openpyxl"),
     "cluster": ("dask", "distributed", "dask_jobqueue", "zarr"),
     "sklearn": ("sklearn",),
 }

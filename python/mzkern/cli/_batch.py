@@ -4,6 +4,8 @@ import collections
 import contextlib
 import dataclasses
 import functools
+import os
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _SOME_FAILED = 2
+# Catching warnings and drawing figures are not safe in several threads of one process.
+_ONE_JOB_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -86,15 +90,20 @@ def run_batch(
     ``output`` itself. Many fill a subfolder each, and one that fails does not stop the others.
     """
     groups = list(dict.fromkeys(item if isinstance(item, tuple) else (item,) for item in inputs))
-    if len(groups) == 1:
-        _run_alone(Job(command, analyse, groups[0], output, settings), batch)
-        return
-    names = folder_names([group[0] for group in groups])
+    names = folder_names([group[0] for group in groups]) if len(groups) > 1 else [""]
     jobs = [
         Job(command, analyse, group, output / name, settings)
         for group, name in zip(groups, names, strict=True)
     ]
-    _run_many(jobs, batch)
+    run_jobs(jobs, batch)
+
+
+def run_jobs(jobs: Sequence[Job], batch: Batch) -> None:
+    """Run the jobs, and tell the terminal how each went."""
+    if len(jobs) == 1:
+        _run_alone(jobs[0], batch)
+    else:
+        _run_many(jobs, batch)
 
 
 def folder_names(files: Sequence[Path]) -> list[str]:
@@ -120,7 +129,7 @@ def _run_alone(job: Job, batch: Batch) -> None:
         summary, notes = job.run()
     else:
         with batch.client() as client:
-            summary, notes = client.submit(_for_a_worker(job).run, pure=False).result()
+            summary, notes = _submit(client, job).result()
     for note in notes:
         click.echo(f"mzkern: warning: {note}", err=True)
     click.echo(f"{summary}\nResults are in {job.folder}")
@@ -159,19 +168,29 @@ def _results(
     with batch.client() as client:
         from distributed import as_completed
 
-        futures = {client.submit(_for_a_worker(job).run, pure=False): job for job in jobs}
+        futures = {_submit(client, job): job for job in jobs}
         for future in as_completed(futures):
             yield futures[future], future.result
 
 
-def _for_a_worker(job: Job) -> Job:
-    """Make a job's paths absolute, since a worker has its own working directory."""
-    return dataclasses.replace(
-        job,
-        inputs=tuple(path.absolute() for path in job.inputs),
-        folder=job.folder.absolute(),
-        settings={
-            name: value.absolute() if isinstance(value, Path) else value
-            for name, value in job.settings.items()
-        },
-    )
+def _submit(client: "Client", job: Job) -> Any:
+    """Send a job with absolute paths, since a worker has its own working directory."""
+    moved = {name: _absolute(getattr(job, name)) for name in ("inputs", "folder", "settings")}
+    return client.submit(_run_on_worker, dataclasses.replace(job, **moved), pure=False)
+
+
+def _absolute(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _absolute(item) for name, item in value.items()}
+    if type(value) in (tuple, list):
+        return type(value)(map(_absolute, value))
+    return value.absolute() if isinstance(value, Path) else value
+
+
+def _run_on_worker(job: Job) -> tuple[str, list[str]]:
+    """Run one job at a time in each process, on all of that worker's cores and no more."""
+    from distributed import get_worker
+
+    with _ONE_JOB_AT_A_TIME:
+        os.environ.setdefault("MZKERN_NUM_THREADS", str(get_worker().state.nthreads))
+        return job.run()

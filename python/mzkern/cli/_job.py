@@ -1,7 +1,8 @@
 """One analysis, from its input files to its output folder."""
 
+import contextlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -36,25 +37,22 @@ class Job:
     def is_finished(self) -> bool:
         """Tell whether the folder holds the whole result of these very inputs and settings."""
         record = _output.read_record(self.folder)
-        return all(record.get(key) == value for key, value in self._describe().items()) and all(
+        return all(record.get(key) == value for key, value in self.description().items()) and all(
             (self.folder / name).is_file() for name in _output.recorded_outputs(self.folder)
         )
 
     def run(self) -> tuple[str, list[str]]:
         """Fill the folder, whole or not at all. Return the summary and the warnings."""
-        description = self._describe()
+        description = self.description()
         read = [*self.inputs, *(path for path in self.settings.values() if isinstance(path, Path))]
-        with (
-            _output.staged_folder(self.folder, read) as stage,
-            warnings.catch_warnings(record=True) as caught,
-        ):
-            warnings.simplefilter("always", MzkernWarning)
-            outcome = self._analyse_into(stage)
-            notes = list(dict.fromkeys(str(warning.message) for warning in caught))
+        with _output.staged_folder(self.folder, read) as stage:
+            with noting_warnings() as notes:
+                outcome = self._analyse_into(stage)
             _output.write_record(stage, description, automatic=outcome.automatic, warnings=notes)
         return outcome.summary, notes
 
-    def _describe(self) -> dict[str, Any]:
+    def description(self) -> dict[str, Any]:
+        """Return what is asked for, as it is recorded."""
         return _output.describe_run(self.command, self.inputs, self.settings)
 
     def _analyse_into(self, stage: Path) -> Outcome:
@@ -64,6 +62,16 @@ class Job:
             if isinstance(error, InputError) or not self.inputs:
                 raise
             raise InputError(f"{self.name}: {error}") from error  # workflows know no file names
+
+
+@contextlib.contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Yield a list, which after the block holds the text of each warning once."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MzkernWarning)
+        yield notes
+    notes.extend(dict.fromkeys(str(warning.message) for warning in caught))
 
 
 def can_draw() -> bool:

@@ -16,6 +16,7 @@ import mzkern
 
 RECORD = "settings.json"
 RECORD_VERSION = 1
+_STAGE_PREFIX = ".mzkern-partial-"
 
 
 @contextlib.contextmanager
@@ -29,7 +30,9 @@ def staged_folder(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
         raise ValueError(f"{folder}: the output must be a folder, but this is a file")
     created = [level for level in (folder, *folder.parents) if not level.exists()]
     folder.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+    for left_by_a_killed_run in folder.glob(f"{_STAGE_PREFIX}*"):
+        shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
+    stage = Path(tempfile.mkdtemp(prefix=_STAGE_PREFIX, dir=folder))
     try:
         yield stage
         _publish(stage, folder, {path.resolve() for path in inputs})

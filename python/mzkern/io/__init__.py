@@ -1,6 +1,7 @@
 """Readers and writers. A reader tells the format from the content, not from the name."""
 
 from mzkern.io._calibrants import read_calibrants
+from mzkern.io._convert import convert
 from mzkern.io._csv import write_table
 from mzkern.io._detect import detect_format
 from mzkern.io._fasta import read_fasta
@@ -13,6 +14,7 @@ from mzkern.io._pseudospectra import read_pseudospectra, read_standards
 from mzkern.io._read import open_traces, read_peaks, read_run, read_spectra, read_traces
 
 __all__ = [
+    "convert",
     "detect_format",
     "open_traces",
     "read_calibrants",

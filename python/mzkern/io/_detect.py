@@ -8,6 +8,7 @@ from mzkern._errors import InputError
 from mzkern._typing import PathLike
 from mzkern.io._arrays import NPY_MAGIC
 from mzkern.io._files import as_path, head_of, is_gzipped
+from mzkern.io._store import Store, is_store
 from mzkern.io._table import ZIP_MAGIC
 from mzkern.io._text import decode
 
@@ -38,6 +39,7 @@ def detect_format(path: PathLike) -> str:
 
     Runs are "mzml", "imzml", "mzxml", "andi" and "thermo"; libraries are "msp" and "mgf"; arrays
     are "npy" and "npz"; any other text, and .xlsx, is a "table". The rest raises ``InputError``.
+    A store from ``convert`` is "zarr" or "zarr-run", or as its source if that was a peak list.
     """
     path = as_path(path)
     if path.is_dir():
@@ -57,6 +59,9 @@ def detect_format(path: PathLike) -> str:
 
 
 def _folder_format(path: Path) -> str:
+    if is_store(path):
+        kind = Store(path).kind
+        return {"traces": "zarr", "run": "zarr-run"}.get(kind, kind)
     names = [child.name.lower() for child in path.iterdir()]
     if path.suffix.lower() == ".raw" or any(name.startswith("_func") for name in names):
         raise InputError(

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from mzkern._errors import InputError
 from mzkern._typing import PathLike
+from mzkern.io._store import Store, is_store
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _CHUNK_BYTES = 1 << 18  # stays in the cache between inflating and parsing
@@ -47,6 +48,9 @@ def is_gzipped(path: Path) -> bool:
 
 def chunks_of(path: Path, *, progress: bool = False) -> Iterator[bytes]:
     """Yield the content of a file piece by piece, inflated if it is gzipped."""
+    if is_store(path):
+        yield from Store(path).source_text()
+        return
     check_file(path)
     with (
         path.open("rb") as raw,

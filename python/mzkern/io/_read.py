@@ -20,6 +20,8 @@ from mzkern.io._mzml import MzmlSource
 from mzkern.io._mzxml import MzxmlSource
 from mzkern.io._records import as_spectra
 from mzkern.io._selection import Options, Selection
+from mzkern.io._store import Store
+from mzkern.io._store_scans import StoredScans
 from mzkern.io._table import read_rows
 from mzkern.io._text import read_text
 from mzkern.io._thermo import ThermoSource
@@ -27,6 +29,7 @@ from mzkern.signals import IonTraces, PeakList, Run, Spectrum, TraceStream, _ext
 from mzkern.signals._centroid import centroid as centroid_of
 from mzkern.signals._checks import Polarity, Range
 from mzkern.signals._run import ScanSource
+from mzkern.signals._traces import MAX_VALUES
 
 _RUN_SOURCES: dict[str, Callable[[Path, bool], ScanSource]] = {
     "mzml": MzmlSource,
@@ -34,6 +37,7 @@ _RUN_SOURCES: dict[str, Callable[[Path, bool], ScanSource]] = {
     "mzxml": MzxmlSource,
     "andi": AndiSource,
     "thermo": ThermoSource,
+    "zarr-run": StoredScans,
 }
 RUN_FORMATS = frozenset(_RUN_SOURCES)
 _LIBRARY_PARSERS = {"msp": parse_msp, "mgf": parse_mgf}
@@ -96,10 +100,12 @@ def read_traces(
         except ValueError as error:
             raise InputError(f"{', '.join(map(str, path))}: {error}") from None
     path = as_path(path)  # type: ignore[arg-type]
+    if has_stored_matrix(path, selection):
+        return _load(_stored_traces(path, selection), path)
     if (kind := detect_format(path)) in _RUN_SOURCES:
         run = read_run(path, progress=progress, **selection.of_scans())
         return _extract.extract_traces(run, **selection.of_ions())
-    content = _read_whole(path, kind, missing=missing, progress=progress)
+    content = read_whole(path, kind, missing=missing, progress=progress)
     if not isinstance(content, IonTraces):
         raise InputError(
             f"{path}: this is a peak list, not a run or a matrix table (a header row of m/z values "
@@ -113,7 +119,10 @@ def open_traces(
     path: PathLike, *, progress: bool = False, **options: Unpack[Options]
 ) -> Iterator[TraceStream]:
     """As ``read_traces``, but yield a stream of row blocks. A run's matrix is never held whole."""
-    selection = Selection(**options)
+    selection, path = Selection(**options), as_path(path)
+    if has_stored_matrix(path, selection):
+        yield _stored_traces(path, selection)
+        return
     if detect_format(path) not in _RUN_SOURCES:
         yield TraceStream.of(read_traces(path, progress=progress, **options))
         return
@@ -134,12 +143,17 @@ def read_peaks(
     if (kind := detect_format(path)) in _RUN_SOURCES:
         run = read_run(path, progress=progress, **selection.of_scans())
         return _extract.average_spectrum(run, **selection.of_ions())
-    content = _read_whole(path, kind, prefer_peaks=True, progress=progress)
-    if isinstance(content, PeakList):
-        return selection.apply_to_peaks(centroid_of(content) if centroid else content, path)
-    if content.metadata.get("mz") == "column numbers":
+    matrix: IonTraces | TraceStream
+    if kind == "zarr":
+        matrix = _stored_traces(path, selection)
+    else:
+        content = read_whole(path, kind, prefer_peaks=True, progress=progress)
+        if isinstance(content, PeakList):
+            return selection.apply_to_peaks(centroid_of(content) if centroid else content, path)
+        matrix = selection.apply_to_traces(content, path)
+    if matrix.metadata.get("mz") == "column numbers":
         raise InputError(f"{path}: the array has no m/z values; use .npz, with an array 'mz'")
-    peaks = selection.apply_to_traces(content, path).mean_spectrum()
+    peaks = matrix.mean_spectrum()
     return centroid_of(peaks) if centroid else peaks
 
 
@@ -160,7 +174,31 @@ def read_spectra(path: PathLike, *, time_unit: Literal["s", "min"] | None = None
     return as_spectra(path, _LIBRARY_PARSERS[kind](path, read_text(path)), time_unit)
 
 
-def _read_whole(
+def has_stored_matrix(path: Path, selection: Selection) -> bool:
+    """Tell whether a store's matrix serves. With any option, a run is extracted anew."""
+    kind = detect_format(path) if path.is_dir() else None
+    if kind == "zarr-run":
+        return selection.is_everything and Store(path).has("axis")
+    return kind == "zarr"
+
+
+def _stored_traces(path: Path, selection: Selection) -> TraceStream:
+    stream = Store(path).traces()
+    scans, ions = selection.masks(stream, path)
+    return stream.take(scans=scans, ions=ions)
+
+
+def _load(stream: TraceStream, path: Path) -> IonTraces:
+    scans, ions = stream.shape
+    if scans * ions > MAX_VALUES:
+        raise InputError(
+            f"{path}: {scans:,} scans x {ions:,} ions are past the limit of {MAX_VALUES:,} values "
+            "in memory; select fewer ions or scans"
+        )
+    return stream.with_intensity(stream.read(0, scans))
+
+
+def read_whole(
     path: Path,
     kind: str,
     *,

@@ -8,10 +8,11 @@ import numpy as np
 
 from mzkern._errors import InputError
 from mzkern._typing import Booleans, Doubles
-from mzkern.signals import IonTraces, PeakList, Run
+from mzkern.signals import IonTraces, PeakList, Run, TraceStream
 from mzkern.signals._checks import Polarity, Range, as_range
 from mzkern.signals._extract import check_ion_filters
 from mzkern.signals._tolerance import given_tolerance
+from mzkern.signals._traces import SECONDS_PER_UNIT
 
 
 class Options(TypedDict, total=False):
@@ -59,24 +60,35 @@ class Selection:
         names = ("ppm", "da", "min_scans", "threshold", "max_ions")
         return {name: getattr(self, name) for name in names}
 
+    @property
+    def is_everything(self) -> bool:
+        """Whether every option has its default."""
+        return vars(self) == vars(Selection())
+
     def apply_to_traces(self, traces: IonTraces, path: Path) -> IonTraces:
         """Crop and filter. ``time_range`` is in seconds, or on another axis in its own unit."""
-        if self.polarity and traces.polarity not in (None, self.polarity):
-            raise InputError(f"{path}: the ions are {traces.polarity}, not {self.polarity}")
+        scans, ions = self.masks(TraceStream.of(traces), path)
+        return traces if scans is None and ions is None else traces.take(scans=scans, ions=ions)
+
+    def masks(self, stream: TraceStream, path: Path) -> tuple[Booleans | None, Booleans | None]:
+        """Return the scans and the ions to keep; None keeps all. Only filters read the matrix."""
+        if self.polarity and stream.polarity not in (None, self.polarity):
+            raise InputError(f"{path}: the ions are {stream.polarity}, not {self.polarity}")
+        inside = None
         if self.time_range is not None:
-            axis = traces.axis if (seconds := traces.seconds()) is None else seconds
+            axis = stream.axis * SECONDS_PER_UNIT.get(stream.axis_unit, 1.0)
             if not (inside := _within(axis, self.time_range)).any():
                 span = f"{axis.min():g} to {axis.max():g}"
                 raise InputError(f"{path}: no scan is in the time range; they run from {span}")
-            traces = traces.take(scans=inside)
-        kept = _within(traces.mz, self.mz_range)
+            stream = stream.take(scans=inside)
+        kept = _within(stream.mz, self.mz_range)
         if self.threshold:
-            kept &= np.fmax.reduce(traces.intensity, axis=0) >= self.threshold
+            kept &= sum((block >= self.threshold).sum(axis=0) for block in stream.blocks()) > 0
         if self.min_scans:
-            kept &= np.count_nonzero(traces.intensity > 0, axis=0) >= self.min_scans
+            kept &= sum((block > 0).sum(axis=0) for block in stream.blocks()) >= self.min_scans
         if self.max_ions:
-            kept = _strongest(kept, traces.mean_spectrum().intensity, self.max_ions)
-        return traces if _keeps_all(kept, path) else traces.take(ions=kept)
+            kept = _strongest(kept, stream.mean_spectrum().intensity, self.max_ions)
+        return inside, None if _keeps_all(kept, path) else kept
 
     def apply_to_peaks(self, peaks: PeakList, path: Path) -> PeakList:
         """Filter by m/z and intensity."""

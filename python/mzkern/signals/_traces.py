@@ -92,10 +92,7 @@ class IonTraces:
 
     def mean_spectrum(self) -> PeakList:
         """Return each ion's intensity averaged over the scans; missing values (NaN) count as 0."""
-        total = self.intensity.sum(axis=0, dtype=np.float64)
-        if (gaps := np.isnan(total)).any():
-            total[gaps] = np.nansum(self.intensity[:, gaps], axis=0, dtype=np.float64)
-        return PeakList(self.mz, total / max(len(self.axis), 1), self.labels)
+        return PeakList(self.mz, column_sums(self.intensity) / max(len(self.axis), 1), self.labels)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the matrix, with the axis as its index and the m/z values as its columns."""
@@ -106,6 +103,14 @@ class IonTraces:
             index=pd.Index(self.axis, name=self.axis_title),
             columns=pd.Index(self.mz, name="mz"),
         )
+
+
+def column_sums(matrix: NDArray[Any]) -> Doubles:
+    """Add up each column, leaving out missing values (NaN)."""
+    total: Doubles = matrix.sum(axis=0, dtype=np.float64)
+    if (gaps := np.isnan(total)).any():
+        total[gaps] = np.nansum(matrix[:, gaps], axis=0, dtype=np.float64)
+    return total
 
 
 def _as_index(picks: ArrayLike | slice | None) -> NDArray[Any] | slice:

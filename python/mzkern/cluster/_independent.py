@@ -1,0 +1,163 @@
+"""The kernels whose items do not depend on each other: a task a chunk, and the results joined."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from numpy.typing import ArrayLike
+
+import mzkern
+from mzkern._arguments import as_choice, as_integer
+from mzkern._typing import Doubles
+from mzkern.cluster._arrays import as_dask, chunk_places, task_threads, whole_along
+from mzkern.correlation import Correlation
+from mzkern.formula import Adduct, Candidates, Rules, SearchTooLargeError
+from mzkern.formula._bounds import ElementBounds
+from mzkern.formula._rules import Limits
+from mzkern.formula._search import _MAX_CANDIDATES, _MAX_STEPS
+from mzkern.formula._valences import Valences
+from mzkern.unmixing._matrix import is_sparse
+
+# A plain list of masses is cut into so many tasks: enough to even out heavy and light masses.
+_FORMULA_TASKS = 64
+
+
+def correlate(
+    data: Any,
+    reference: Any,
+    *,
+    dt: float = 1.0,
+    lowpass: float | None = None,
+    center: bool = True,
+    axis: int = 0,
+    threads: int | None = None,
+) -> Correlation:
+    """Run ``mzkern.correlate`` on blocks of ions. Chunks that cut the time axis are joined."""
+    traces = as_dask(data, "data")
+    if as_choice(as_integer(axis, "axis"), "axis", (0, 1, -1, -2)) % 2:
+        traces = traces.T
+    trace = _computed(reference)
+    if np.ndim(trace) == 0 and np.asarray(trace).dtype.kind in "iu":
+        if not -traces.shape[1] <= (ion := int(trace)) < traces.shape[1]:
+            raise ValueError(f"reference is ion {ion}, but data has {traces.shape[1]} ions")
+        trace = _dense(traces[:, [ion]].compute())[:, 0]
+    options = {"dt": dt, "lowpass": lowpass, "center": center, "threads": task_threads(threads)}
+    _correlate_block(np.empty((len(traces), 0)), trace, options)  # bad arguments fail here
+    shared = _once(trace)
+    parts = _compute(
+        dask.delayed(_correlate_block)(block, shared, options)
+        for block in whole_along(traces, 0).to_delayed().ravel()
+    )
+    names = [field.name for field in dataclasses.fields(Correlation)]
+    return Correlation(*(np.concatenate([getattr(part, n) for part in parts]) for n in names))
+
+
+def _correlate_block(block: Any, trace: Any, options: dict[str, Any]) -> Correlation:
+    return mzkern.correlate(_dense(block), trace, **options)
+
+
+def nnls(
+    A: Any, B: Any, *, maxiter: int | None = None, threads: int | None = None
+) -> tuple[Doubles, Any]:
+    """Run ``mzkern.nnls`` on blocks of the columns of ``B``. ``A`` goes to every worker."""
+    matrix, targets = _computed(A), as_dask(B, "B", (1, 2))
+    if targets.ndim == 1:
+        return mzkern.nnls(matrix, targets.compute(), maxiter=maxiter, threads=threads)
+    options: dict[str, Any] = {"maxiter": maxiter, "threads": task_threads(threads)}
+    mzkern.nnls(matrix, np.empty((len(targets), 0)), **options)  # bad arguments fail here
+    shared = _once(matrix)
+    parts = _compute(
+        dask.delayed(mzkern.nnls)(shared, block, **options)
+        for block in whole_along(targets, 0).to_delayed().ravel()
+    )
+    return np.hstack([x for x, _ in parts]), np.concatenate([norms for _, norms in parts])
+
+
+def find_formulas(
+    mz: Any,
+    elements: ElementBounds,
+    *,
+    ppm: ArrayLike = 2.0,
+    da: ArrayLike = 0.0,
+    charge: int = 0,
+    adduct: str | Adduct | None = None,
+    dbe: Limits | None = None,
+    rules: Rules | str | None = None,
+    valences: Valences = None,
+    sort: bool = False,
+    best: int | None = None,
+    max_candidates: int | None = _MAX_CANDIDATES,
+    max_steps: float | None = _MAX_STEPS,
+    threads: int | None = None,
+) -> Candidates:
+    """Run ``mzkern.find_formulas`` on each chunk of peaks.
+
+    ``max_candidates`` limits the whole result, and ``max_steps`` each chunk's search.
+    """
+    search: dict[str, Any] = {
+        **{"elements": elements, "charge": charge, "adduct": adduct, "dbe": dbe, "rules": rules},
+        **{"valences": valences, "max_steps": max_steps, "threads": task_threads(threads)},
+    }
+    output: dict[str, Any] = {"sort": sort, "best": best, "max_candidates": max_candidates}
+    nothing = mzkern.find_formulas([], **search, **output)  # bad arguments fail here
+    chunks = _peak_chunks(mz, ppm=ppm, da=da)
+    if not chunks:
+        return nothing
+    peaks = sum(len(chunk["mz"]) for chunk in chunks)
+    if max_candidates is not None and (best is None or best * peaks > max_candidates):
+        # Counting first keeps a result that is too large from ever filling the workers.
+        counts = np.concatenate(_map(mzkern.count_formulas, chunks, search))
+        if (total := int(counts.clip(max=best).sum())) > max_candidates:
+            raise SearchTooLargeError(
+                f"the search gives {total:,} formulas, and max_candidates is {max_candidates:,}: "
+                "narrow the bounds or the tolerance, add rules, or keep the best few"
+            )
+    return Candidates.concatenate(_map(mzkern.find_formulas, chunks, search | output))
+
+
+def _peak_chunks(mz: Any, **tolerances: Any) -> list[dict[str, Any]]:
+    """Cut the peaks, and any tolerance that has a value a peak, into keyword arguments."""
+    masses = np.atleast_1d(as_dask(mz, "mz", (0, 1)).compute())
+    values = {name: np.atleast_1d(_computed(value)) for name, value in tolerances.items()}
+    for name, value in values.items():
+        if len(value) not in (1, len(masses)):
+            raise ValueError(f"{name} must be one value or one for each of {len(masses)} peaks")
+    if isinstance(mz, da.Array) and mz.ndim == 1:
+        places = chunk_places(mz.chunks[0])
+    else:
+        step = max(-(-len(masses) // _FORMULA_TASKS), 1)
+        places = [slice(first, first + step) for first in range(0, len(masses), step)]
+    return [
+        {"mz": masses[place]} | {n: v if len(v) == 1 else v[place] for n, v in values.items()}
+        for place in places
+        if len(masses[place])
+    ]
+
+
+def _map(kernel: Any, chunks: list[dict[str, Any]], options: dict[str, Any]) -> list[Any]:
+    shared = _once(options)
+    return _compute(dask.delayed(_call)(kernel, chunk, shared) for chunk in chunks)
+
+
+def _call(kernel: Any, chunk: dict[str, Any], options: dict[str, Any]) -> Any:
+    return kernel(**chunk, **options)
+
+
+def _once(value: Any) -> Any:
+    """Put a value into the graph once, however many tasks use it."""
+    return dask.delayed(value, traverse=False)
+
+
+def _compute(tasks: Iterable[Any]) -> list[Any]:
+    return list(dask.compute(*tasks))
+
+
+def _computed(value: Any) -> Any:
+    return value.compute() if dask.is_dask_collection(value) else value
+
+
+def _dense(block: Any) -> Any:
+    return block.toarray() if is_sparse(block) else block

@@ -1,0 +1,199 @@
+"""Blocks of rows that stay on Dask's workers while a fit makes its passes over them.
+
+Every value on a worker is the result of a task, never scattered data. So Dask can compute again,
+to the same bits, whatever a dead worker held.
+"""
+
+import copy
+import itertools
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from distributed import Client, Future, futures_of
+
+from mzkern._typing import Doubles
+from mzkern.cluster import _compact
+from mzkern.cluster._arrays import chunk_places, whole_along
+from mzkern.unmixing._block import Block
+from mzkern.unmixing._matrix import Matrix
+from mzkern.unmixing._row_blocks import Step, Sums, add_sums
+
+# After so many passes the profiles go through the client. That bounds the history which the
+# scheduler must keep, and the work that is repeated when a worker dies.
+_LONGEST_HISTORY = 50
+
+
+@dataclass(frozen=True)
+class _PerRow:
+    """A future a block, whose value starts with that block's part of a per-row array."""
+
+    futures: list[Future[Any]]
+    history: int = 0
+
+
+@dataclass(frozen=True)
+class _Literal:
+    """Keeps Dask from looking for tasks and keys inside a value."""
+
+    value: Any
+
+
+class WorkerBlocks:
+    """The ``RowBlocks`` of a Dask array on a cluster."""
+
+    def __init__(self, client: Client, array: da.Array, threads: int) -> None:
+        self.shape: tuple[int, int] = array.shape
+        self.threads = threads
+        self._client = client
+        array = whole_along(array, 1)
+        places = chunk_places(array.chunks[0])
+        chunks = self._load(array)
+        kept = [number for number, place in enumerate(places) if place.stop > place.start]
+        self._places = [places[number] for number in kept]
+        self._blocks = [chunks[number] for number in kept]
+        del chunks
+        self._join_neighbours()
+
+    def run(self, step: Step, per_row: Sequence[_PerRow | None], *shared: Any) -> tuple[Any, Sums]:
+        """Make a pass. One copy of ``shared`` goes to each worker, and one of the sums returns."""
+        call = self._hold((step, shared))
+        homes = self._homes()
+        results = [
+            self._submit_at(
+                homes[number],
+                _run_step,
+                call,
+                block,
+                self._places[number].start,
+                self.threads,
+                *(handle and handle.futures[number] for handle in per_row),
+            )
+            for number, block in enumerate(self._blocks)
+        ]
+        by_home = defaultdict(list)
+        for home, result in zip(homes, results, strict=True):
+            by_home[home].append(result)
+        totals = [self._submit_at(home, _add_results, *held) for home, held in by_home.items()]
+        # The driver may change the sums in place, and Dask's arrays can be read-only.
+        sums = copy.deepcopy(add_sums(self._client.gather(totals)))
+        history = 1 + max((handle.history for handle in per_row if handle), default=0)
+        handle = _PerRow(results, history)
+        if history >= _LONGEST_HISTORY:
+            handle = self._hold_parts(self._parts(handle))
+        return handle, sums
+
+    def gather(self, handle: _PerRow) -> Doubles:
+        return np.ascontiguousarray(np.hstack(self._parts(handle)))
+
+    def scatter(self, array: Doubles) -> _PerRow:
+        return self._hold_parts([array[:, place] for place in self._places])
+
+    def collect(self, function: Callable[..., Any], *shared: Any) -> list[Any]:
+        """Return ``function(matrix, rows, *shared)`` of each block; ``rows`` is a slice."""
+        return list(self._client.gather(self._apply(function, shared)))
+
+    def replace(self, function: Callable[..., Matrix], *shared: Any) -> None:
+        """Put ``function(matrix, rows, *shared)`` in the place of each block."""
+        self._blocks = self._apply(function, shared)
+        self.collect(_nothing)
+
+    def _load(self, array: da.Array) -> list[Future[Any]]:
+        """Compact each chunk where it is. Chunks that are nowhere yet go to workers in runs."""
+        # As one blockwise layer, reading and compacting fuse: no dense chunk waits in memory.
+        compacted = array.map_blocks(_compact.compact, meta=np.empty((0, 0), array.dtype))
+        chunks = list(compacted.to_delayed().ravel())
+        workers = sorted(self._client.nthreads())
+        if futures_of(array) or not workers:
+            return list(self._client.compute(chunks))
+        futures = []
+        for worker, share in zip(workers, _shares(len(chunks), len(workers)), strict=True):
+            futures += self._client.compute(
+                chunks[share], workers=[worker], allow_other_workers=True
+            )
+        return futures
+
+    def _join_neighbours(self) -> None:
+        """Join sparse chunks that follow each other on one worker, so that none has to move."""
+        sizes = self._client.gather(self._client.map(_compact.joining_size, self._blocks))
+        homes = self._homes()
+        slots = sum(self._client.nthreads().values()) or 1
+        limit = min(_compact.BLOCK_BYTES, sum(sizes) / slots)
+        starts, filled = [0], sizes[0] if sizes else 0
+        for number in range(1, len(sizes)):
+            filled += sizes[number]
+            if filled > limit or homes[number] != homes[number - 1]:
+                starts.append(number)
+                filled = sizes[number]
+        groups = list(itertools.pairwise([*starts, len(sizes)])) if sizes else []
+        self._places = [slice(self._places[a].start, self._places[b - 1].stop) for a, b in groups]
+        self._blocks = [
+            self._submit_at(homes[a], _compact.join, self._blocks[a:b])
+            if b - a > 1
+            else self._blocks[a]
+            for a, b in groups
+        ]
+        self.collect(_nothing)
+
+    def _homes(self) -> list[str | None]:
+        """Return the worker that has each block; None while a lost one is being made again."""
+        holders = self._client.who_has(self._blocks)
+        return [min(holders.get(block.key, ()), default=None) for block in self._blocks]
+
+    def _submit_at(self, home: str | None, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Submit a task with a preference, not a demand, since the worker may die."""
+        where = {"workers": [home], "allow_other_workers": True} if home else {}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # it advises scattering
+            return self._client.submit(function, *arguments, pure=False, **where)
+
+    def _hold(self, value: Any, home: str | None = None) -> Any:
+        return self._submit_at(home, _unwrap, _Literal(value))
+
+    def _hold_parts(self, parts: Sequence[Any]) -> _PerRow:
+        homes = self._homes()
+        return _PerRow([self._hold((part,), home) for part, home in zip(parts, homes, strict=True)])
+
+    def _parts(self, handle: _PerRow) -> list[Any]:
+        return list(self._client.gather(self._client.map(_part_of, handle.futures, pure=False)))
+
+    def _apply(self, function: Callable[..., Any], shared: tuple[Any, ...]) -> list[Future[Any]]:
+        call = self._hold((function, shared))
+        return [
+            self._submit_at(home, _run_function, call, block, place)
+            for home, block, place in zip(self._homes(), self._blocks, self._places, strict=True)
+        ]
+
+
+def _shares(count: int, parts: int) -> list[slice]:
+    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
+def _run_step(call: Any, matrix: Matrix, first_row: int, threads: int, *held: Any) -> Any:
+    step, shared = call
+    return step(Block(matrix, first_row, threads), *(value and value[0] for value in held), *shared)
+
+
+def _run_function(call: Any, matrix: Matrix, rows: slice) -> Any:
+    function, shared = call
+    return function(matrix, rows, *shared)
+
+
+def _add_results(*results: Any) -> Sums:
+    return add_sums(sums for _, sums in results)
+
+
+def _part_of(result: Any) -> Any:
+    return result[0]
+
+
+def _unwrap(literal: _Literal) -> Any:
+    return literal.value
+
+
+def _nothing(matrix: Matrix, rows: slice) -> None:
+    """Collecting this waits for the blocks, and raises what making them raised."""

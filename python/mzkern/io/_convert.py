@@ -1,0 +1,150 @@
+"""Turns any readable file into a Zarr store."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from mzkern._errors import InputError, MzkernWarning
+from mzkern._typing import PathLike
+from mzkern.io import _read
+from mzkern.io._detect import detect_format
+from mzkern.io._files import as_path, progress_bar
+from mzkern.io._pseudospectra import read_pseudospectra
+from mzkern.io._selection import Options, Selection
+from mzkern.io._store import PIXEL_AXES
+from mzkern.io._store_scans import StoredScans, write_scans
+from mzkern.io._store_writer import StoreWriter, new_store
+from mzkern.io._table import read_rows
+from mzkern.io._text import read_text
+from mzkern.signals import IonTraces, PeakList, Run, TraceStream
+from mzkern.signals._extract import stream_traces
+
+# Large enough that opening a file costs little beside it, small enough to hold several at once.
+_CHUNK_BYTES = 16_000_000
+
+
+def convert(
+    path: PathLike, target: PathLike, *, progress: bool = False, **options: Unpack[Options]
+) -> None:
+    """Stream a file into a Zarr store, which every reader takes in its place and xarray opens.
+
+    A run keeps its scans beside its ion traces. The options are those of ``read_traces``. The
+    store appears whole or not at all, and replaces only an earlier store.
+    """
+    write_store(as_path(path), as_path(target), Selection(**options), progress, {})
+
+
+def write_store(
+    path: Path, target: Path, selection: Selection, progress: bool, origin: Mapping[str, Any]
+) -> None:
+    """Convert a file, and note ``origin`` among the attributes."""
+    kind = detect_format(path)
+    if path.resolve().is_relative_to(target.resolve()):
+        raise ValueError(f"{target}: the store would replace its own input")
+    with new_store(target) as writer:
+        if kind in _read.RUN_FORMATS:
+            attributes = _write_run(writer, path, selection, progress)
+        elif kind in ("msp", "mgf"):
+            attributes = _write_library(writer, path, selection) | {"kind": kind}
+        elif kind == "zarr":
+            with _read.open_traces(path, **vars(selection)) as stream:
+                attributes = _write_traces(writer, stream, path, progress)
+        else:
+            attributes = _write_table_or_array(writer, path, kind, selection, progress)
+        writer.finish({**attributes, "origin": origin})
+
+
+def _write_run(
+    writer: StoreWriter, path: Path, selection: Selection, progress: bool
+) -> dict[str, Any]:
+    if not write_scans(writer, _read.read_run(path, progress=progress, **selection.of_scans())):
+        raise InputError(f"{path}: there is no scan to convert")
+    run = Run(StoredScans(writer.so_far(), progress), name=str(path))  # faster than parsing again
+    try:
+        with stream_traces(run, **selection.of_ions()) as stream:
+            return _write_traces(writer, stream, path, progress) | {"kind": "run"}
+    except InputError as error:
+        message = f"the store holds the scans but no ion traces: {error}"
+        warnings.warn(message, MzkernWarning, stacklevel=4)
+        return {"kind": "run"}
+
+
+def _write_traces(
+    writer: StoreWriter, stream: TraceStream, path: Path, progress: bool
+) -> dict[str, Any]:
+    scans, ions = stream.shape
+    writer.vector("mz", "ion", stream.mz)
+    writer.vector("axis", "scan", stream.axis, long_name=stream.axis_name, unit=stream.axis_unit)
+    coordinates = ["mz", "axis"]
+    if any(stream.labels):
+        writer.vector("label", "ion", stream.labels)
+        coordinates.append("label")
+    if stream.pixels is not None:
+        for name, values in zip(PIXEL_AXES, stream.pixels.T, strict=True):
+            writer.vector(name, "scan", values)
+        coordinates += PIXEL_AXES
+
+    dtype = stream.read(0, 1).dtype.newbyteorder("=")
+    rows = min(max(_CHUNK_BYTES // (ions * dtype.itemsize), 1), scans)
+    attributes = {"coordinates": " ".join(coordinates)}  # how xarray learns of them
+    matrix = writer.create(
+        "intensity", ["scan", "ion"], dtype, (scans, ions), (rows, ions), attributes
+    )
+    with progress_bar(path, scans, "scans", shown=progress) as report:
+        for number, block in enumerate(stream.blocks(rows)):
+            matrix[number * rows : number * rows + len(block)] = block
+            report(number * rows + len(block))
+    fields = ("axis_name", "axis_unit", "polarity")
+    return {
+        "kind": "traces",
+        "metadata": dict(stream.metadata),
+        **{name: getattr(stream, name) for name in fields},
+    }
+
+
+def _write_table_or_array(
+    writer: StoreWriter, path: Path, kind: str, selection: Selection, progress: bool
+) -> dict[str, Any]:
+    try:
+        content = _read.read_whole(path, kind, progress=progress)
+    except InputError as error:
+        try:
+            grouped = read_pseudospectra(path)
+        except InputError:
+            raise error from None
+        content = PeakList(grouped.mz, grouped.intensity)
+    if isinstance(content, IonTraces):
+        stream = TraceStream.of(selection.apply_to_traces(content, path))
+        return _write_traces(writer, stream, path, progress)
+    if kind == "table":
+        text = "\n".join(read_rows(path).raw)
+    else:
+        rows = zip(content.mz.tolist(), content.intensity.tolist(), strict=True)
+        text = "\n".join(["mz,intensity", *(f"{mz!r},{height!r}" for mz, height in rows)])
+    _write_peaks(writer, content, text + "\n", path, selection)
+    return {"kind": "table"}
+
+
+def _write_library(writer: StoreWriter, path: Path, selection: Selection) -> dict[str, Any]:
+    spectra = _read.read_spectra(path)
+    peaks = PeakList(
+        np.concatenate([spectrum.mz for spectrum in spectra]),
+        np.concatenate([spectrum.intensity for spectrum in spectra]),
+    )
+    _write_peaks(writer, peaks, read_text(path), path, selection)
+    writer.vector("spectrum", "ion", np.repeat(np.arange(len(spectra)), list(map(len, spectra))))
+    return {}
+
+
+def _write_peaks(
+    writer: StoreWriter, peaks: PeakList, text: str, path: Path, selection: Selection
+) -> None:
+    """Each command looks for other columns in such a file, so all of its text is kept too."""
+    if not selection.is_everything:
+        raise InputError(f"{path}: a peak list is stored whole; select from it when you read it")
+    writer.vector("mz", "ion", peaks.mz)
+    writer.vector("intensity", "ion", peaks.intensity, coordinates="mz")
+    writer.vector("source/text", "byte", np.frombuffer(text.encode(), np.uint8))
