@@ -113,13 +113,12 @@ def test_the_data_stays_on_its_workers(client):
     chunk_bytes = 1500 * DENSE.shape[1] * 8
 
     def received():
-        return sum(
-            client.run(lambda dask_worker: dask_worker.transfer_incoming_bytes_total).values()
-        )
+        logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
+        return sum(transfer["total"] for log in logs.values() for transfer in log)
 
     before = received()
     cluster.nmf(data, 3, max_iter=10, tol=0)
-    assert received() - before < chunk_bytes
+    assert 0 < received() - before < chunk_bytes
 
 
 @pytest.mark.parametrize(

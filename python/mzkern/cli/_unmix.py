@@ -1,5 +1,6 @@
 """``mzkern unmix``."""
 
+import contextlib
 import dataclasses
 import math
 from pathlib import Path
@@ -15,7 +16,8 @@ from mzkern.cli._job import Outcome, can_draw
 from mzkern.cli._progress import progress
 from mzkern.cli._reading import Reading, reading_options
 from mzkern.io._factor_tables import read_factor_table, write_factor_tables
-from mzkern.signals import IonTraces
+from mzkern.io._read import has_stored_matrix
+from mzkern.signals import IonTraces, TraceStream
 from mzkern.workflows._scaling import SCALINGS
 from mzkern.workflows._unmix import Model, Unmixing, unmix
 
@@ -23,6 +25,7 @@ _FILE = click.Path(path_type=Path, dir_okay=False)
 _FIXED_PPM = 20.0
 _FIXED_AXIS_STEPS = 0.25
 _NAMED_IONS = 5
+_CHECKPOINT = "checkpoint.npz"
 
 
 @click.command("unmix")
@@ -89,7 +92,16 @@ def command(
     """Resolve a run, depth profile or image into profiles and spectra."""
     model = Model(**{field.name: settings.pop(field.name) for field in dataclasses.fields(Model)})
     inputs = [files] if join else files
-    run_batch("unmix", analyse, inputs, output, {"model": model, **settings}, batch)
+    with contextlib.ExitStack() as stack:
+        if batch.on_cluster and _is_one_store(files, settings["reading"]):
+            # The workers share the rows of this one fit, which is driven from here.
+            stack.enter_context(batch.client())
+            batch = Batch()
+        run_batch("unmix", analyse, inputs, output, {"model": model, **settings}, batch)
+
+
+def _is_one_store(paths: tuple[Path, ...], reading: Reading) -> bool:
+    return len(paths) == 1 and has_stored_matrix(paths[0], reading)
 
 
 def analyse(
@@ -102,16 +114,29 @@ def analyse(
     threads: int | None,
 ) -> Outcome:
     """Unmix one file, or several as runs that share their spectra."""
-    missing = math.nan if model.method == "nmf" else None  # only NMF can leave values out
-    traces = io.read_traces(paths, missing=missing, **reading.options())
-    fixed = _read_fixed(traces, fixed_profiles, fixed_spectra)
-    with progress("fitting", model.max_iter) as update:
-        result = unmix(traces, model, **fixed, callback=update, threads=threads)
+    checkpoint = folder.parent / _CHECKPOINT  # beside the staging folder, so it outlives a kill
+    traces: IonTraces | TraceStream
+    with contextlib.ExitStack() as stack:
+        if is_stored := _is_one_store(paths, reading):
+            from mzkern.cluster._unmix import stored_solver
+
+            opened = stored_solver(paths[0], reading, checkpoint, threads)
+            traces, solver = stack.enter_context(opened)
+        else:
+            missing = math.nan if model.method == "nmf" else None  # only NMF can leave values out
+            traces, solver = io.read_traces(paths, missing=missing, **reading.options()), None
+        fixed = _read_fixed(traces, fixed_profiles, fixed_spectra)
+        with progress("fitting", model.max_iter) as update:
+            result = unmix(traces, model, solver=solver, **fixed, callback=update, threads=threads)
     outcome = write_results(result, model, folder, [path.name for path in paths])
+    if is_stored:
+        checkpoint.unlink(missing_ok=True)
     return Outcome(outcome.summary, {**outcome.automatic, "reading": traces.metadata})
 
 
-def _read_fixed(traces: IonTraces, profiles: Path | None, spectra: Path | None) -> dict[str, Any]:
+def _read_fixed(
+    traces: IonTraces | TraceStream, profiles: Path | None, spectra: Path | None
+) -> dict[str, Any]:
     fixed = {}
     if profiles:
         step = np.median(np.abs(np.diff(traces.axis))) if len(traces.axis) > 1 else 0.0

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 
 import dask
-from distributed import Client, LocalCluster, get_client
+from distributed import Client, LocalCluster, get_client, get_worker
 
 from mzkern._arguments import as_integer
 from mzkern._runtime import resolve_threads
@@ -78,8 +78,10 @@ def _local_cluster(workers: int | None, memory_limit: str | int) -> Iterator[Loc
 
 
 def current_client() -> Client | None:
-    """Return the client that Dask would use, if there is one."""
-    try:
-        return get_client()
-    except ValueError:
+    """Return the client that Dask would use. A task has none: it would wait for its own worker."""
+    with contextlib.suppress(ValueError):
+        get_worker()
         return None
+    with contextlib.suppress(ValueError):
+        return get_client()
+    return None

@@ -6,6 +6,7 @@ to the same bits, whatever a dead worker held.
 
 import copy
 import itertools
+import pickle
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -20,7 +21,7 @@ from mzkern._typing import Doubles
 from mzkern.cluster import _compact
 from mzkern.cluster._arrays import chunk_places, whole_along
 from mzkern.unmixing._block import Block
-from mzkern.unmixing._matrix import Matrix
+from mzkern.unmixing._matrix import Matrix, is_sparse
 from mzkern.unmixing._row_blocks import Step, Sums, add_sums
 
 # After so many passes the profiles go through the client. That bounds the history which the
@@ -61,7 +62,7 @@ class WorkerBlocks:
 
     def run(self, step: Step, per_row: Sequence[_PerRow | None], *shared: Any) -> tuple[Any, Sums]:
         """Make a pass. One copy of ``shared`` goes to each worker, and one of the sums returns."""
-        call = self._hold((step, shared))
+        call = self._hold_call(step, shared)
         homes = self._homes()
         results = [
             self._submit_at(
@@ -79,7 +80,7 @@ class WorkerBlocks:
         for home, result in zip(homes, results, strict=True):
             by_home[home].append(result)
         totals = [self._submit_at(home, _add_results, *held) for home, held in by_home.items()]
-        # The driver may change the sums in place, and Dask's arrays can be read-only.
+        # The driver may change the sums in place, and Dask's arrays can be read-only or unaligned.
         sums = copy.deepcopy(add_sums(self._client.gather(totals)))
         history = 1 + max((handle.history for handle in per_row if handle), default=0)
         handle = _PerRow(results, history)
@@ -154,6 +155,10 @@ class WorkerBlocks:
     def _hold(self, value: Any, home: str | None = None) -> Any:
         return self._submit_at(home, _unwrap, _Literal(value))
 
+    def _hold_call(self, function: Callable[..., Any], shared: tuple[Any, ...]) -> Any:
+        # As bytes, whose arrays unpickle aligned however deep they lie; see _aligned.
+        return self._hold(pickle.dumps((function, shared), protocol=5))
+
     def _hold_parts(self, parts: Sequence[Any]) -> _PerRow:
         homes = self._homes()
         return _PerRow([self._hold((part,), home) for part, home in zip(parts, homes, strict=True)])
@@ -162,7 +167,7 @@ class WorkerBlocks:
         return list(self._client.gather(self._client.map(_part_of, handle.futures, pure=False)))
 
     def _apply(self, function: Callable[..., Any], shared: tuple[Any, ...]) -> list[Future[Any]]:
-        call = self._hold((function, shared))
+        call = self._hold_call(function, shared)
         return [
             self._submit_at(home, _run_function, call, block, place)
             for home, block, place in zip(self._homes(), self._blocks, self._places, strict=True)
@@ -173,14 +178,21 @@ def _shares(count: int, parts: int) -> list[slice]:
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
-def _run_step(call: Any, matrix: Matrix, first_row: int, threads: int, *held: Any) -> Any:
-    step, shared = call
-    return step(Block(matrix, first_row, threads), *(value and value[0] for value in held), *shared)
+def _run_step(call: bytes, matrix: Matrix, first_row: int, threads: int, *held: Any) -> Any:
+    step, shared = pickle.loads(call)
+    parts = (result and _aligned(result[0]) for result in held)
+    return step(Block(_aligned(matrix), first_row, threads), *parts, *shared)
 
 
-def _run_function(call: Any, matrix: Matrix, rows: slice) -> Any:
-    function, shared = call
-    return function(matrix, rows, *shared)
+def _run_function(call: bytes, matrix: Matrix, rows: slice) -> Any:
+    function, shared = pickle.loads(call)
+    return function(_aligned(matrix), rows, *shared)
+
+
+def _aligned(value: Any) -> Any:
+    """Copy what Dask has sent or spilled to an odd address, which the kernels cannot read."""
+    arrays = (value.data, value.indices, value.indptr) if is_sparse(value) else (value,)
+    return value if all(a is None or a.flags.aligned for a in arrays) else value.copy()
 
 
 def _add_results(*results: Any) -> Sums:

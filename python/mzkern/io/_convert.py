@@ -51,7 +51,7 @@ def write_store(
             attributes = _write_library(writer, path, selection) | {"kind": kind}
         elif kind == "zarr":
             with _read.open_traces(path, **vars(selection)) as stream:
-                attributes = _write_traces(writer, stream, path, progress)
+                attributes = store_traces(writer, stream, path, progress)
         else:
             attributes = _write_table_or_array(writer, path, kind, selection, progress)
         writer.finish({**attributes, "origin": origin})
@@ -65,14 +65,14 @@ def _write_run(
     run = Run(StoredScans(writer.so_far(), progress), name=str(path))  # faster than parsing again
     try:
         with stream_traces(run, **selection.of_ions()) as stream:
-            return _write_traces(writer, stream, path, progress) | {"kind": "run"}
+            return store_traces(writer, stream, path, progress) | {"kind": "run"}
     except InputError as error:
         message = f"the store holds the scans but no ion traces: {error}"
         warnings.warn(message, MzkernWarning, stacklevel=4)
         return {"kind": "run"}
 
 
-def _write_traces(
+def store_traces(
     writer: StoreWriter, stream: TraceStream, path: Path, progress: bool
 ) -> dict[str, Any]:
     scans, ions = stream.shape
@@ -118,7 +118,7 @@ def _write_table_or_array(
         content = PeakList(grouped.mz, grouped.intensity)
     if isinstance(content, IonTraces):
         stream = TraceStream.of(selection.apply_to_traces(content, path))
-        return _write_traces(writer, stream, path, progress)
+        return store_traces(writer, stream, path, progress)
     if kind == "table":
         text = "\n".join(read_rows(path).raw)
     else:

@@ -23,7 +23,7 @@ _OPTIONAL_NUMBERS: dict[str, type] = {
     "precursor_charge": int,
     "function": int,
 }
-_TEXTS = ("polarity", "mobility_unit", "id")
+_TEXTS = ("polarity", "mobility_unit", "analyzer", "id")
 _COLUMNS: dict[str, Any] = {
     "time": np.float64,
     "ms_level": np.int32,
@@ -102,6 +102,7 @@ def _scan_of(row: dict[str, Any]) -> Scan:
         row["polarity"] or None,
         mobility_unit=row["mobility_unit"],
         position=None if math.isnan(x) else (int(x), int(y), int(z)),
+        analyzer=row["analyzer"],
         id=row["id"],
         **numbers,
     )

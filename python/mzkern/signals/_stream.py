@@ -11,7 +11,7 @@ from mzkern._arguments import as_integer
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.signals._checks import Polarity
 from mzkern.signals._peaks import PeakList
-from mzkern.signals._traces import IonTraces, column_sums
+from mzkern.signals._traces import IonTraces, column_sums, title_of
 
 _VALUES_PER_BLOCK = 1 << 22  # 32 MB
 
@@ -44,6 +44,11 @@ class TraceStream:
     def shape(self) -> tuple[int, int]:
         """Scans and ions."""
         return len(self.axis), len(self.mz)
+
+    @property
+    def axis_title(self) -> str:
+        """The axis with its unit, as in "time (s)"."""
+        return title_of(self.axis_name, self.axis_unit)
 
     def blocks(self, rows: int | None = None) -> Iterator[NDArray[Any]]:
         """Yield the matrix from top to bottom, so many rows (by default 32 MB) at a time."""

@@ -69,7 +69,7 @@ class IonTraces:
     @property
     def axis_title(self) -> str:
         """The axis with its unit, as in "time (s)"."""
-        return f"{self.axis_name} ({self.axis_unit})" if self.axis_unit else self.axis_name
+        return title_of(self.axis_name, self.axis_unit)
 
     def seconds(self) -> Doubles | None:
         """Return the axis in seconds, or None if its unit is not one of time."""
@@ -103,6 +103,11 @@ class IonTraces:
             index=pd.Index(self.axis, name=self.axis_title),
             columns=pd.Index(self.mz, name="mz"),
         )
+
+
+def title_of(name: str, unit: str) -> str:
+    """Return a quantity with its unit, if it has one."""
+    return f"{name} ({unit})" if unit else name
 
 
 def column_sums(matrix: NDArray[Any]) -> Doubles:

@@ -1,5 +1,6 @@
 """Scaling of a scans x ions matrix before factor analysis, and its undoing on the factors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,37 +32,68 @@ def scale(matrix: Any, scaling: str) -> Scaled:
     by the root of its mean. Empty scans and ions stay as they are, and so do missing values (NaN).
     """
     as_choice(scaling, "scaling", SCALINGS)
-    sparse = hasattr(matrix, "tocsr")
-    data = matrix.tocsr() if sparse else np.asarray(matrix)
+    data = matrix.tocsr() if hasattr(matrix, "tocsr") else np.asarray(matrix)
     if data.ndim != 2 or 0 in data.shape:
         raise ValueError(f"data must be 2-D and not empty, but has shape {data.shape}")
-    scans, ions = np.ones(data.shape[0]), np.ones(data.shape[1])
-    if scaling == "total":
-        scans = _usable(_sums(data, axis=1)[0])
-    elif scaling == "maximum":
-        ions = _usable(data.max(axis=0).toarray() if sparse else np.fmax.reduce(data, axis=0))
-    elif scaling == "poisson":
-        sums, known = _sums(data, axis=0)
-        ions = np.sqrt(_usable(sums / np.maximum(known, 1)))
+    scans, ions = divisors([measure(data, scaling)], data.shape, scaling)
+    return Scaled(divide(data, scaling, scans, ions), scans, ions)
 
-    dtype = np.float32 if data.dtype == np.float32 else np.float64
+
+def measure(rows: Any, scaling: str) -> Any:
+    """Return what ``divisors`` needs to know of a block of rows, dense or compressed."""
+    if scaling == "total":
+        return _sums(rows, axis=1)[0]
+    if scaling == "poisson":
+        return _sums(rows, axis=0)
+    if scaling == "maximum":
+        is_dense = isinstance(rows, np.ndarray)
+        return np.fmax.reduce(rows, axis=0) if is_dense else rows.nanmax(axis=0).toarray().ravel()
+    return None
+
+
+def divisors(
+    measures: Sequence[Any], shape: tuple[int, int], scaling: str
+) -> tuple[Doubles, Doubles]:
+    """Return the divisors of scans and of ions, from the measures of all blocks in order."""
+    scans, ions = np.ones(shape[0]), np.ones(shape[1])
+    if scaling == "total":
+        scans = _usable(np.concatenate(measures))
+    elif scaling == "maximum":
+        ions = _usable(np.fmax.reduce(measures))
+    elif scaling == "poisson":
+        sums, known = map(sum, zip(*measures, strict=True))
+        ions = np.sqrt(_usable(sums / np.maximum(known, 1)))
+    return scans, ions
+
+
+def divide(rows: Any, scaling: str, scans: Doubles, ions: Doubles) -> Any:
+    """Return a block of rows, scaled; ``scans`` holds the divisors of just those rows."""
+    dtype = np.float32 if rows.dtype == np.float32 else np.float64
     if scaling == "none":
-        data = data.astype(dtype, copy=False)
-    elif sparse:
-        data = data.astype(dtype, copy=True)
-        data.data /= np.repeat(scans, np.diff(data.indptr)) * ions[data.indices]
-    else:
-        divisors = scans[:, None] if scaling == "total" else ions
-        data = np.divide(data, divisors.astype(dtype), dtype=dtype)
-    return Scaled(data, scans, ions)
+        return rows.astype(dtype, copy=False)
+    if isinstance(rows, np.ndarray):
+        by = scans[:, None] if scaling == "total" else ions
+        return np.divide(rows, by.astype(dtype), dtype=dtype)
+    scaled = rows.astype(dtype, copy=True)
+    scaled.data /= np.repeat(scans, np.diff(scaled.indptr)) * ions[scaled.indices]
+    return scaled
 
 
 def _sums(data: Any, axis: int) -> tuple[Doubles, Any]:
     """Return the sums along an axis, and how many known values went into each."""
-    sums = np.asarray(data.sum(axis=axis, dtype=np.float64)).ravel()
-    if isinstance(data, np.ndarray) and np.isnan(sums).any():
+
+    def total(matrix: Any) -> Doubles:
+        # SciPy adds in the matrix's own type, whatever type is asked for.
+        wide = matrix if isinstance(matrix, np.ndarray) else matrix.astype(np.float64)
+        return np.asarray(wide.sum(axis=axis, dtype=np.float64)).ravel()
+
+    if not np.isnan(sums := total(data)).any():
+        return sums, data.shape[axis]
+    if isinstance(data, np.ndarray):
         return np.nansum(data, axis=axis, dtype=np.float64), (~np.isnan(data)).sum(axis=axis)
-    return sums, data.shape[axis]
+    known, gaps = data.copy(), data.copy()
+    known.data, gaps.data = np.nan_to_num(data.data), np.isnan(data.data)
+    return total(known), data.shape[axis] - total(gaps)
 
 
 def _usable(divisors: Any) -> Doubles:

@@ -2,17 +2,17 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
-from mzkern.signals import IonTraces
+from mzkern.signals import IonTraces, TraceStream
 from mzkern.unmixing import Factorization, estimate_rank, mcr_als, nmf
-from mzkern.workflows._scaling import scale
+from mzkern.workflows._scaling import Scaled, scale
 
 # Real data drifts and saturates, which adds faint components without end. More than this are of
 # no use to a reader, and can still be asked for.
@@ -59,10 +59,42 @@ class Unmixing:
     rank: int | None = None
 
 
+class Solver(Protocol):
+    """The steps that touch the matrix, wherever that is held."""
+
+    def matrix_for_rank(self) -> Any:
+        """Return the matrix, or a smaller one that has the same components."""
+
+    def scale(self, scaling: str) -> Scaled: ...
+
+    def fit(self, method: str, scaled: Scaled, **settings: Any) -> Factorization:
+        """Run ``nmf`` or ``mcr_als`` with these arguments."""
+
+
+@dataclass(frozen=True)
+class _InMemory:
+    matrix: Any
+    runs: Sequence[int]
+    threads: int | None
+
+    def matrix_for_rank(self) -> Any:
+        return self.matrix
+
+    def scale(self, scaling: str) -> Scaled:
+        return scale(self.matrix, scaling)
+
+    def fit(self, method: str, scaled: Scaled, **settings: Any) -> Factorization:
+        if method == "nmf":
+            return nmf(scaled.data, threads=self.threads, **settings)
+        data = np.split(scaled.data, np.cumsum(self.runs[:-1])) if self.runs else scaled.data
+        return mcr_als(data, threads=self.threads, **settings)
+
+
 def unmix(
-    traces: IonTraces,
+    traces: IonTraces | TraceStream,
     model: Model,
     *,
+    solver: Solver | None = None,
     fixed_profiles: Doubles | None = None,
     fixed_spectra: Doubles | None = None,
     callback: Callable[[int], object] | None = None,
@@ -71,38 +103,39 @@ def unmix(
     """Fit the model. Joined traces count as runs that share their spectra.
 
     Fixed values are scans, or ions, x the first components: unscaled, and NaN where free.
+    A stream gives only the axes, and needs the ``solver`` that holds its matrix.
     """
+    runs = traces.metadata.get("rows", ())
+    if solver is None:
+        assert isinstance(traces, IonTraces)
+        solver = _InMemory(traces.intensity, runs, threads)
     fixed = [values for values in (fixed_profiles, fixed_spectra) if values is not None]
     if fixed and model.method == "nmf":
         raise ValueError("fixed values are a constraint of the method mcr, not of nmf")
     if model.unimodal and traces.pixels is not None:
         raise ValueError("unimodality needs an axis such as time, but this is an image")
     least = max((values.shape[1] for values in fixed), default=1)
-    rank = None if model.n_components else _estimate(traces.intensity, model, threads)
+    rank = None if model.n_components else _estimate(solver.matrix_for_rank(), model, threads)
     count = model.n_components or max(min(rank or 1, MOST_AUTOMATIC), least)
     if count < least:
         raise ValueError(f"values are fixed for {least} components, but only {count} are asked for")
 
-    scaled = scale(traces.intensity, model.scaling)
+    scaled = solver.scale(model.scaling)
     if model.closure is not None:  # closed profiles are shares, whatever each scan's total was
         scaled = dataclasses.replace(scaled, scan_divisors=np.ones(len(traces.axis)))
-    runs = traces.metadata.get("rows", ())
-    common: dict[str, Any] = {"max_iter": model.max_iter, "tol": model.tol, "threads": threads}
+    settings: dict[str, Any] = {"n_components": count, "max_iter": model.max_iter, "tol": model.tol}
     if model.method == "nmf":
-        fit = nmf(scaled.data, count, loss=model.loss, seed=model.seed, callback=callback, **common)
+        settings |= {"loss": model.loss, "seed": model.seed}
     else:
         spectra = _for_all_components(fixed_spectra, scaled.ion_divisors, count)
-        fit = mcr_als(
-            np.split(scaled.data, np.cumsum(runs[:-1])) if runs else scaled.data,
-            count,
-            unimodal=model.unimodal,
-            closure=model.closure,
-            fixed_profiles=_for_all_components(fixed_profiles, scaled.scan_divisors, count),
-            fixed_spectra=None if spectra is None else spectra.T,
-            weights="poisson" if model.loss == "poisson" else None,
-            callback=callback,
-            **common,
-        )
+        settings |= {
+            "unimodal": model.unimodal,
+            "closure": model.closure,
+            "fixed_profiles": _for_all_components(fixed_profiles, scaled.scan_divisors, count),
+            "fixed_spectra": None if spectra is None else spectra.T,
+            "weights": "poisson" if model.loss == "poisson" else None,
+        }
+    fit = solver.fit(model.method, scaled, callback=callback, **settings)
     profiles, spectra = scaled.undo(fit.profiles, fit.spectra)
     fit = dataclasses.replace(fit, profiles=profiles, spectra=spectra, run_lengths=tuple(runs))
     if not fixed:

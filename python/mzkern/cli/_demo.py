@@ -1,0 +1,36 @@
+"""``mzkern demo``."""
+
+import importlib
+import textwrap
+from pathlib import Path
+
+import click
+
+from mzkern.cli._job import Job
+
+_WORKFLOWS = ("ambient", "sims", "link", "mobility", "unmix")
+
+
+@click.command("demo")
+@click.option(
+    "-o",
+    "--output",
+    metavar="DIR",
+    default="mzkern-demo",
+    show_default=True,
+    type=click.Path(path_type=Path),
+    help="Folder for the results, with a subfolder a workflow.",
+)
+def command(output: Path) -> None:
+    """Run every workflow on simulated data, and show what it recovers beside the truth."""
+    click.echo("All data below is simulated.")
+    warned = set()
+    for name in _WORKFLOWS:
+        demo = importlib.import_module(f"mzkern.cli._{name}").demo
+        summary, notes = Job("demo", demo, (), output / name, {}).run()
+        click.echo(f"\nmzkern {name} ({output / name})\n{textwrap.indent(summary, '  ')}")
+        for note in notes:
+            if note not in warned:
+                click.echo(f"mzkern: warning: {note}", err=True)
+                warned.add(note)
+    click.echo("\nIn each folder, recovery.csv sets the results beside the truth.")
