@@ -16,12 +16,12 @@ void require(bool holds) {
   if (!holds) throw py::value_error("the arguments of the correlation kernel do not fit together");
 }
 
-// Calls run(kernels, data, executor) without the GIL, with the Kernels of the active set.
+// Calls run(kernels, executor) without the GIL.
 template <class T, class Run>
 void run_kernel(MatrixView<const T> data, const Settings& settings, int threads, Run&& run) {
-  require(data.rows > 0 && settings.length >= 2 * data.rows);
+  require(data.rows > 0 && settings.plan.length >= 2 * data.rows);
   run_without_gil(threads, [&](Executor& executor) {
-    on_active_isa([&](auto isa) { run(Kernels<isa(), T>{}, executor); });
+    with_kernels(data, [&](auto kernels) { run(kernels, executor); });
   });
 }
 
@@ -37,32 +37,34 @@ py::tuple measure(MatrixView<const T> data, const Settings& settings, Index coun
   return py::make_tuple(lag, peak, pearson, symmetry_index);
 }
 
-py::tuple correlate(const py::array& array, const py::array& trace, Settings settings,
+py::tuple correlate(const py::array& array, const py::array& trace_array, const Settings& settings,
                     int threads) {
-  const auto reference = span_of<const double>(trace);
-  return visit_float_matrix(array, [&](auto data) {
-    require(std::ssize(reference) == data.rows);
+  const auto trace = span_of<const double>(trace_array);
+  return visit_float_matrix(array, [&]<class T>(MatrixView<const T> data) {
+    require(std::ssize(trace) == data.rows);
     const auto run = [&](auto kernels, auto measures, Executor& executor) {
+      const auto reference = NarrowKernels<T>::reference_from(trace, settings, executor);
       kernels.correlate(data, reference, settings, measures, executor);
     };
     return measure(data, settings, data.columns, threads, run);
   });
 }
 
-void correlograms(const py::array& array, const py::array& trace, Settings settings,
+void correlograms(const py::array& array, const py::array& trace_array, const Settings& settings,
                   const py::array& output, int threads) {
-  const auto reference = span_of<const double>(trace);
+  const auto trace = span_of<const double>(trace_array);
   visit_float_matrix(array, [&]<class T>(MatrixView<const T> data) {
     const auto values = matrix_of<T>(output);
-    require(std::ssize(reference) == data.rows && values.rows == 2 * data.rows - 1 &&
+    require(std::ssize(trace) == data.rows && values.rows == 2 * data.rows - 1 &&
             values.columns == data.columns);
     run_kernel(data, settings, threads, [&](auto kernels, Executor& executor) {
+      const auto reference = NarrowKernels<T>::reference_from(trace, settings, executor);
       kernels.correlograms(data, reference, settings, values, executor);
     });
   });
 }
 
-py::tuple all_pairs(const py::array& array, Settings settings, int threads) {
+py::tuple all_pairs(const py::array& array, const Settings& settings, int threads) {
   return visit_float_matrix(array, [&](auto data) {
     const auto run = [&](auto kernels, auto measures, Executor& executor) {
       kernels.all_pairs(data, settings, measures, executor);
@@ -72,7 +74,7 @@ py::tuple all_pairs(const py::array& array, Settings settings, int threads) {
 }
 
 py::tuple listed_pairs(const py::array& array, const py::array& reference_array,
-                       const py::array& ion_array, Settings settings, int threads) {
+                       const py::array& ion_array, const Settings& settings, int threads) {
   const auto references = span_of<const Index>(reference_array);
   const auto ions = span_of<const Index>(ion_array);
   return visit_float_matrix(array, [&](auto data) {

@@ -1,4 +1,4 @@
-// Complex vectors, and their discrete Fourier transforms of 2, 3, 4, 5 and 8 points in registers.
+// Complex vectors, and their discrete Fourier transforms of up to 9 points in registers.
 #pragma once
 
 #include <numbers>
@@ -12,6 +12,12 @@ template <class T>
 struct Complex {
   Vec<T> re, im;
 
+  // Copied part by part: GCC would move a whole structure through the stack.
+  Complex() = default;
+  MZKERN_INLINE Complex(Vec<T> re, Vec<T> im) : re(re), im(im) {}
+  MZKERN_INLINE Complex(const Complex& other) : re(other.re), im(other.im) {}
+  MZKERN_INLINE void operator=(const Complex& other) { re = other.re, im = other.im; }
+
   MZKERN_INLINE Complex operator+(Complex other) const { return {re + other.re, im + other.im}; }
   MZKERN_INLINE Complex operator-(Complex other) const { return {re - other.re, im - other.im}; }
   MZKERN_INLINE Complex operator*(T factor) const { return {re * factor, im * factor}; }
@@ -22,6 +28,13 @@ struct Complex {
 
 // The sign of the exponent.
 enum Direction { kForward = 1, kInverse = -1 };
+
+// Multiplies by the root of unity cos + i sin going forward, and by its conjugate going back.
+template <Direction direction, class T>
+MZKERN_INLINE Complex<T> turn(Complex<T> z, T cos, T sin) {
+  if constexpr (direction == kForward) return z.times(cos, sin);
+  return {z.re * cos + z.im * sin, z.im * cos - z.re * sin};
+}
 
 // Multiplies by i going forward and by -i going back. The compiler folds the sign into a sum.
 template <Direction direction, class T>
@@ -75,6 +88,17 @@ MZKERN_INLINE void butterfly(Complex<T> (&x)[5]) {
   x[4] = even1 - odd1;
 }
 
+// Three by two. Factors with no common divisor need no twiddles (Good and Thomas).
+template <Direction direction, class T>
+MZKERN_INLINE void butterfly(Complex<T> (&x)[6]) {
+  Complex<T> even[] = {x[0], x[2], x[4]}, odd[] = {x[3], x[5], x[1]};
+  butterfly<direction>(even);
+  butterfly<direction>(odd);
+#pragma GCC unroll 6
+  for (int k = 0; k < 6; ++k)
+    x[k] = k % 2 == 0 ? even[k % 3] + odd[k % 3] : even[k % 3] - odd[k % 3];
+}
+
 template <Direction direction, class T>
 MZKERN_INLINE void butterfly(Complex<T> (&x)[8]) {
   constexpr T kSin45 = std::numbers::sqrt2 / 2;
@@ -88,6 +112,28 @@ MZKERN_INLINE void butterfly(Complex<T> (&x)[8]) {
   for (int k = 0; k < 4; ++k) {
     x[k] = even[k] + odd[k];
     x[k + 4] = even[k] - odd[k];
+  }
+}
+
+// Three by three, with twiddles between the two rounds.
+template <Direction direction, class T>
+MZKERN_INLINE void butterfly(Complex<T> (&x)[9]) {
+  constexpr T kCos40 = 0.76604444311897803520, kSin40 = 0.64278760968653932632;
+  constexpr T kCos80 = 0.17364817766693034885, kSin80 = 0.98480775301220805937;
+  constexpr T kCos160 = -0.93969262078590838405, kSin160 = 0.34202014332566873304;
+  Complex<T> thirds[3][3] = {{x[0], x[3], x[6]}, {x[1], x[4], x[7]}, {x[2], x[5], x[8]}};
+#pragma GCC unroll 3
+  for (auto& third : thirds) butterfly<direction>(third);
+  thirds[1][1] = turn<direction>(thirds[1][1], kCos40, kSin40);
+  thirds[1][2] = turn<direction>(thirds[1][2], kCos80, kSin80);
+  thirds[2][1] = turn<direction>(thirds[2][1], kCos80, kSin80);
+  thirds[2][2] = turn<direction>(thirds[2][2], kCos160, kSin160);
+#pragma GCC unroll 3
+  for (int k = 0; k < 3; ++k) {
+    Complex<T> across[] = {thirds[0][k], thirds[1][k], thirds[2][k]};
+    butterfly<direction>(across);
+#pragma GCC unroll 3
+    for (int j = 0; j < 3; ++j) x[k + 3 * j] = across[j];
   }
 }
 

@@ -28,6 +28,21 @@ struct Correlogram {
     }
   }
 
+  // The highest of the lags that the pairs from `first` to `end` hold.
+  MZKERN_INLINE Vec<T> highest(Index first, Index end) const {
+    Vec<T> early = broadcast(-std::numeric_limits<T>::infinity()), late = early;
+    if (first - 2 * halves.pairs > -scans && end + halves.pairs <= scans) {
+      // All four lags are in range, and the larger of a + b and a - b is a + |b|.
+      for (Index t = first; t < end; ++t) {
+        early = max(early, halves.cyclic[t].re + abs(halves.negacyclic[t].re));
+        late = max(late, halves.cyclic[t].im + abs(halves.negacyclic[t].im));
+      }
+    } else {
+      for_each_lag(first, end, [&](Index, Vec<T> values) { early = max(early, values); });
+    }
+    return max(early, late);
+  }
+
   T at(Index lag, int lane) const {
     const Index place = lag < 0 ? lag + 2 * halves.pairs : lag;
     const Index unfolded = place < halves.pairs ? 2 * place : 2 * (place - halves.pairs) + 1;
@@ -47,7 +62,7 @@ struct Maximum {
 // The search notes the maximum of each stretch of this many pairs, and returns to the best only.
 inline constexpr Index kStretch = 8;
 
-// Samples tie if they differ by less than this share of the correlogram's largest magnitude.
+// Samples tie if they differ by less than this share of the correlogram's size.
 // Otherwise the transform's rounding would decide between samples that are equal.
 template <class T>
 inline constexpr T kTie = (sizeof(T) == 4 ? 4 : 32) * std::numeric_limits<T>::epsilon();
@@ -65,20 +80,15 @@ template <class T>
 Maximum<T> find_maximum(const Correlogram<T> correlogram, Vec<T>* stretch_maxima) {
   using Rank = LaneOf<Mask<T>>;
   const Index pairs = correlogram.halves.pairs;
-  const Vec<T> infinity = broadcast(std::numeric_limits<T>::infinity());
 
-  Vec<T> highest = -infinity, lowest = infinity;
+  Vec<T> highest = broadcast(-std::numeric_limits<T>::infinity()), size{};
   for (Index first = 0; first < pairs; first += kStretch) {
-    Vec<T> high = -infinity, low = infinity;
-    correlogram.for_each_lag(first, std::min(first + kStretch, pairs), [&](Index, Vec<T> values) {
-      high = max(high, values);
-      low = min(low, values);
-    });
+    const Vec<T> high = correlogram.highest(first, std::min(first + kStretch, pairs));
     stretch_maxima[first / kStretch] = high;
     highest = max(highest, high);
-    lowest = min(lowest, low);
+    size = max(size, abs(correlogram.halves.cyclic[first].re));  // troughs count; a sample will do
   }
-  const Vec<T> tie = kTie<T> * max(highest, -lowest), tied = highest - tie;
+  const Vec<T> tie = kTie<T> * max(highest, size), tied = highest - tie;
 
   // Among tied samples the lowest rank wins: the lags rank as 0, 1, -1, 2, -2 and so on.
   const Rank no_rank = 2 * correlogram.scans;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numbers>
 #include <stdexcept>
 #include <utility>
@@ -10,27 +9,40 @@
 namespace mzkern::correlation {
 namespace {
 
-// With these, lengths lie at most a fifth apart, and most passes have the cheap radix 8.
-constexpr Index kOddParts[] = {1, 3, 5, 9, 15, 27};
+struct Base {
+  Index size;
+  int last_radix;
+};
 
-// The first split needs four quarters.
-constexpr Index kLengthMultiple = 4;
+// With these, lengths lie at most a fifth apart, and the fused last pass needs only two forms.
+constexpr Base kBases[] = {{8, 8}, {24, 8}, {40, 8}, {9, 9}, {27, 9}, {45, 9}};
 
 // At 128 bytes a bin, this leaves room in a 32 kB cache for the twiddles and the reference.
-constexpr Index kCachedBins = 160;
+constexpr Index kCachedBins = 128;
 
-// Large radices come first, since the first passes stream from the slower caches.
-int radix_for(Index size) {
-  if (size % 16 == 0 && size % 32 != 0) return 4;  // 4 x 4 is cheaper than 8 x 2
-  for (const int radix : {8, 4, 2, 5}) {
-    if (size % radix == 0) return radix;
-  }
-  return 3;
+// The shortest length on this base that is at least `minimum`. The first split needs four quarters.
+Index length_on(Base base, Index minimum) {
+  Index length = 4 * base.size;
+  while (length < minimum) length *= 2;
+  return length;
+}
+
+Base best_base(Index minimum) {
+  return std::ranges::min(kBases, {}, [&](Base base) { return length_on(base, minimum); });
+}
+
+// Takes as few passes as the radices 2, 3, 4, 5, 6 and 8 allow, large ones first.
+int radix_for(Index size, int last_radix) {
+  const Index rest = size / last_radix;
+  if (rest == 1) return last_radix;
+  if (rest <= 8) return rest;
+  return rest == 10 ? 2 : rest < 32 ? 4 : 8;
 }
 
 class Planner {
  public:
-  explicit Planner(Plan& plan) : plan_(plan), sines_(plan.length / 4 + 1) {
+  Planner(Plan& plan, int last_radix)
+      : plan_(plan), last_radix_(last_radix), sines_(plan.length / 4 + 1) {
     for (Index k = 0; k < std::ssize(sines_); ++k) {
       sines_[k] = std::sin(2 * std::numbers::pi * k / plan.length);
     }
@@ -61,7 +73,7 @@ class Planner {
  private:
   // Plans one pass, and replaces the frequencies by those of the parts.
   Pass split(Index size, std::vector<Index>& frequencies) {
-    const int radix = radix_for(size);
+    const int radix = radix_for(size, last_radix_);
     const Pass pass{radix, std::ssize(frequencies), size / radix, std::ssize(plan_.twiddles)};
     const Index spacing = plan_.length / size;
     std::vector<Index> parts;
@@ -83,32 +95,36 @@ class Planner {
   }
 
   Plan& plan_;
+  int last_radix_;
   std::vector<double> sines_;  // over a quarter of a turn
 };
 
 }  // namespace
 
-Index fast_length(Index minimum) {
-  Index best = std::numeric_limits<Index>::max();
-  for (const Index odd_part : kOddParts) {
-    Index length = kLengthMultiple * odd_part;
-    while (length < minimum) length *= 2;
-    best = std::min(best, length);
-  }
-  return best;
-}
+Index fast_length(Index minimum) { return length_on(best_base(minimum), minimum); }
 
-Plan::Plan(Index length) : length(length), odd_part(length) {
+Plan::Plan(Index length) : length(length), base(best_base(length).size) {
   if (length != fast_length(length)) throw std::invalid_argument("not a length of the transform");
-  while (odd_part % 2 == 0) odd_part /= 2;
   frequencies.resize(bins());
   twiddles.reserve(bins());
 
-  Planner planner(*this);
-  branches.push_back(planner.branch(0, 2 * odd_part, {0}));
-  for (Index size = odd_part; size <= length / 4; size *= 2) {
-    branches.push_back(planner.branch(odd_part + size, size, {length / (4 * size)}));
+  Planner planner(*this, best_base(length).last_radix);
+  branches.push_back(planner.branch(0, 2 * base, {0}));
+  for (Index size = base; size <= length / 4; size *= 2) {
+    branches.push_back(planner.branch(base + size, size, {length / (4 * size)}));
   }
+}
+
+std::vector<double> lowpass_gains(const Plan& plan, double cutoff) {
+  // Smaller gains change no digit, and would lead float32 into slow subnormal numbers.
+  constexpr double kLeastExponent = -60;
+  std::vector<double> gains(plan.bins());
+  for (Index bin = 0; bin < plan.bins(); ++bin) {
+    const double ratio = plan.frequencies[bin] / (plan.length * cutoff);
+    const double exponent = -ratio * ratio / 2;
+    gains[bin] = exponent < kLeastExponent ? 0 : std::exp2(exponent);
+  }
+  return gains;
 }
 
 }  // namespace mzkern::correlation

@@ -24,27 +24,31 @@ struct Pass {
   Index first_twiddle;  // each group has radix - 1 of them
 };
 
-// A range of bins that needs nothing outside it. One that fits the first-level cache holds all of
-// its passes; a larger one holds its first pass and leaves the rest to its children.
+// A range of bins that needs nothing outside it. One that fits the first-level cache is a leaf,
+// and holds all of its passes; a larger one holds its first and leaves the rest to its children.
 struct Branch {
   Index first, size;
-  std::vector<Pass> passes;
+  std::vector<Pass> passes;  // the last pass of a leaf has radix 8 or 9
   std::vector<Branch> children;
 };
 
 struct Plan {
   explicit Plan(Index length);
 
-  Index bins() const { return length / 2 + odd_part; }
+  Index bins() const { return length / 2 + base; }
 
-  // The splitting ends at a real polynomial of 2 * odd_part coefficients. It is transformed as a
-  // complex one, so the first 2 * odd_part bins hold each conjugate too.
-  bool holds_conjugate_of(Index bin) const { return bin < 2 * odd_part; }
+  // The splitting ends at a real polynomial of 2 * base coefficients. It is transformed as a
+  // complex one, so the first 2 * base bins hold each conjugate too.
+  bool holds_conjugate_of(Index bin) const { return bin < 2 * base; }
 
-  Index length, odd_part;
+  Index length;
+  Index base;  // the size of the smallest branch; the length is this times a power of two
   std::vector<Branch> branches;
   std::vector<std::complex<double>> twiddles;
   std::vector<Index> frequencies;  // of each bin, in cycles a length, from 0 to length / 2
 };
+
+// The Gaussian low-pass filter at each bin. The cutoff is in cycles a scan, and may be infinite.
+std::vector<double> lowpass_gains(const Plan& plan, double cutoff);
 
 }  // namespace mzkern::correlation

@@ -27,7 +27,7 @@ constexpr Index kStageTerms = 32;
 // The early stages of this many references stay in the second-level cache while the ions go by.
 constexpr Index kTaskReferences = 256;
 
-using Pair = std::pair<Index, Index>;
+using namespace mzkern::correlation;
 
 // The unit-length traces in the Haar basis, in float32. A strip of kTileColumns ions is stored
 // stage by stage: a row for each term, then a row of the lengths left after the stage.
@@ -73,11 +73,15 @@ void expand_block(MatrixView<const T> data, Index first, bool center, Vec<T>* sc
   const Index count = data.rows;
   Vec<T>*const scans = scratch, *const terms = scratch + count;
   const auto block = Block<T>::starting_at(first, data.columns);
-  Standardiser<T> standardise = read_block(data, block, center, scans);
+  Extent<T> extent;
+  read_scans(data, block, 0, count, scans, 1, extent);
+  Standardiser<T> standardise = standardiser_for(extent, count, center, [=](auto f) {
+    return accurate_sum<T>(0, count, [=](Index t) { return f(scans[t]); });
+  });
   for (int lane = block.count; lane < kLanes<T>; ++lane) {
     standardise.scale[lane] = std::numeric_limits<T>::quiet_NaN();
   }
-  const Vec<T> squares = accurate_sum<T>(count, [&](Index t) {
+  const Vec<T> squares = accurate_sum<T>(0, count, [&](Index t) {
     scans[t] = standardise(scans[t]);
     return scans[t] * scans[t];
   });
@@ -174,7 +178,7 @@ std::vector<std::vector<Pair>> screen(const Coefficients& coefficients, Index io
       }
       if (std::ssize(own) > before) total += std::ssize(own) - before;
     }
-    std::sort(own.begin(), own.end());
+    sort_pairs(own);
     found[task] = std::move(own);
   });
   return found;
@@ -197,17 +201,7 @@ std::optional<PairList> screen_pairs(MatrixView<const T> data, bool center, doub
   auto found = screen(expand(data, center, executor), data.columns, threshold - margin, max_pairs,
                       total, executor);
   if (total > max_pairs) return std::nullopt;
-
-  PairList list;
-  list.references.reserve(total);
-  list.ions.reserve(total);
-  for (std::vector<Pair>& pairs : found) {
-    for (const auto& [reference, ion] : std::exchange(pairs, {})) {
-      list.references.push_back(reference);
-      list.ions.push_back(ion);
-    }
-  }
-  return list;
+  return join(std::move(found));
 }
 
 template std::optional<PairList> screen_pairs<MZKERN_ISA::kIsa>(MatrixView<const float>, bool,

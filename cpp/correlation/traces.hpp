@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <span>
 
 #include "runtime/matrix.hpp"
 #include "runtime/simd.hpp"
@@ -22,10 +23,44 @@ struct Block {
     return block;
   }
 
+  // As many of the listed ions as the lanes allow.
+  static Block of(std::span<const Index> list) {
+    Block block = starting_at(0, std::ssize(list));
+    std::copy_n(list.begin(), block.count, block.ions);
+    return block;
+  }
+
   bool is_full_and_adjacent() const {
     bool adjacent = count == kLanes<T>;
     for (int lane = 1; lane < count; ++lane) adjacent &= ions[lane] == ions[0] + lane;
     return adjacent;
+  }
+};
+
+// The memory of the next block, as pieces of one vector each, to fetch while computing.
+template <class T>
+struct Lookahead {
+  const T* first;
+  Index stride, last;
+
+  static Lookahead after(const Block<T>& block, MatrixView<const T> data) {
+    // Each scan of a wide C-ordered matrix lies on another page. With more scans than this the
+    // processor forgets the pages before they are read, and would look each of them up twice.
+    constexpr Index kMostScans = 1280;
+    const Index next = block.ions[0] + kLanes<T>, last_ion = next + kLanes<T> - 1;
+    if (last_ion < data.columns && data.rows <= kMostScans) {
+      // A vector may straddle two cache lines, but the first came with the block before.
+      if (data.column_stride == 1) return {&data(0, last_ion), data.row_stride, data.rows - 1};
+      if (data.row_stride == 1 && data.column_stride == data.rows) {
+        return {&data(0, next), kLanes<T>, data.rows - 1};
+      }
+    }
+    return {data.data, 0, 0};  // fetching one line again and again is cheaper than a branch
+  }
+
+  MZKERN_INLINE void fetch(Index piece) const {
+    constexpr int kForReading = 0, kSecondLevel = 2;
+    __builtin_prefetch(first + std::min(piece, last) * stride, kForReading, kSecondLevel);
   }
 };
 
@@ -41,51 +76,74 @@ struct CompensatedSum {
   }
 };
 
-// The sum of term(t) for t below `count`. Only the sums of short runs need compensation.
+// The sum of term(t) from `first` to `end`. Only the sums of short runs need compensation.
 template <class T, class Term>
-MZKERN_INLINE Vec<T> accurate_sum(Index count, Term&& term) {
+MZKERN_INLINE Vec<T> accurate_sum(Index first, Index end, Term&& term) {
   constexpr Index kRun = 16;
   CompensatedSum<T> sum;
-  for (Index first = 0; first < count; first += kRun) {
+  for (Index t = first; t < end;) {
     Vec<T> run{};
-    for (Index t = first, end = std::min(first + kRun, count); t < end; ++t) run += term(t);
+#pragma GCC unroll 1
+    for (const Index stop = std::min(t + kRun, end); t < stop; ++t) run += term(t);
     sum.add(run);
   }
   return sum.total;
 }
 
-// Calls take(t, scan t of the block) for each scan in turn. Idle lanes repeat some trace.
-template <class T, class Take>
-MZKERN_INLINE void read_scans(MatrixView<const T> data, const Block<T>& block, Take&& take) {
+// What a first reading of the traces tells.
+template <class T>
+struct Extent {
+  Vec<T> lowest = broadcast(std::numeric_limits<T>::infinity()), highest = -lowest;
+  Vec<T> half_mean{};  // finite if all scans are
+};
+
+// Copies the scans from `first` to `end` to every `step`th vector of `target`, and widens the
+// extent by them. Idle lanes repeat some trace.
+template <class T>
+[[gnu::noinline]] void read_scans(MatrixView<const T> data, const Block<T>& block, Index first,
+                                  Index end, Vec<T>* target, Index step, Extent<T>& extent) {
   // Rows lie too far apart for the processor to foresee. This many cover the memory's latency.
   constexpr Index kRowsAhead = 16;
   constexpr int kSide = kLanes<T>;
 
+  const T half_share = T(0.5) / data.rows;
+  Vec<T> lowest = extent.lowest, highest = extent.highest, half_mean = extent.half_mean;
+  const auto take = [&](Vec<T> scan) {
+    *target = scan;
+    target += step;
+    lowest = min(lowest, scan);
+    highest = max(highest, scan);
+    half_mean += scan * half_share;
+  };
+
   const T* traces[kSide];
   for (int lane = 0; lane < kSide; ++lane) traces[lane] = &data(0, block.ions[lane]);
-  Index t = 0;
+  Index t = first;
   if (data.column_stride == 1 && block.is_full_and_adjacent()) {
-    for (; t < data.rows; ++t) {
-      const T* const ahead = traces[0] + std::min(t + kRowsAhead, data.rows - 1) * data.row_stride;
+    const T* const row = traces[0];
+    for (; t < end; ++t) {
+      const T* const ahead = row + std::min(t + kRowsAhead, data.rows - 1) * data.row_stride;
       __builtin_prefetch(ahead);
       __builtin_prefetch(ahead + kSide - 1);
-      take(t, load(traces[0] + t * data.row_stride));
+      take(load(row + t * data.row_stride));
     }
   } else if (data.row_stride == 1) {
-    for (; t + kSide <= data.rows; t += kSide) {
+    for (; t + kSide <= end; t += kSide) {
       Vec<T> tile[kSide];
 #pragma GCC unroll 16
       for (int lane = 0; lane < kSide; ++lane) tile[lane] = load(traces[lane] + t);
       transpose(tile);
-      for (int scan = 0; scan < kSide; ++scan) take(t + scan, tile[scan]);
+#pragma GCC unroll 16
+      for (int scan = 0; scan < kSide; ++scan) take(tile[scan]);
     }
   }
-  for (; t < data.rows; ++t) {
+  for (; t < end; ++t) {
     Vec<T> scan{};
 #pragma GCC unroll 16
     for (int lane = 0; lane < kSide; ++lane) scan[lane] = traces[lane][t * data.row_stride];
-    take(t, scan);
+    take(scan);
   }
+  extent = {lowest, highest, half_mean};
 }
 
 // Maps a trace to one of mean zero whose squares neither overflow nor vanish.
@@ -107,28 +165,19 @@ Vec<T> scale_for(Vec<T> magnitude) {
   return T(1) / (Vec<T>)((Mask<T>)normal & exponent_bits);
 }
 
-// Copies the block's scans to `scans`, and returns what standardises them.
-template <class T>
-Standardiser<T> read_block(MatrixView<const T> data, const Block<T>& block, bool center,
-                           Vec<T>* scans) {
+// sum_of(f) adds up f(scan) over the scans that the extent was taken from.
+template <class T, class SumOf>
+MZKERN_INLINE Standardiser<T> standardiser_for(const Extent<T>& extent, Index scans, bool center,
+                                               SumOf&& sum_of) {
   using Limits = std::numeric_limits<T>;
-  const T half_share = T(0.5) / data.rows;  // a sum of such shares is finite if the scans are
-  Vec<T> lowest = broadcast(Limits::infinity()), highest = -lowest, half_mean{};
-  read_scans(data, block, [&](Index t, Vec<T> scan) {
-    scans[t] = scan;
-    lowest = min(lowest, scan);
-    highest = max(highest, scan);
-    half_mean += scan * half_share;
-  });
-
+  const auto [lowest, highest, half_mean] = extent;
   const Mask<T> usable = (lowest < highest) & (abs(half_mean) <= Limits::max());
   const Vec<T> scale =
       usable ? scale_for<T>(max(highest, -lowest)) : broadcast(Limits::quiet_NaN());
   if (!center) return {scale, Vec<T>{}, Vec<T>{}};
   const Vec<T> offset = min(max(half_mean + half_mean, lowest), highest) * scale;
-  const Vec<T> rest =
-      accurate_sum<T>(data.rows, [&](Index t) { return scans[t] * scale - offset; });
-  return {scale, offset, rest / T(data.rows)};
+  const Vec<T> rest = sum_of([=](Vec<T> scan) { return scan * scale - offset; });
+  return {scale, offset, rest / T(scans)};
 }
 
 }  // namespace mzkern::MZKERN_ISA::correlation

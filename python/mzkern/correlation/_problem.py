@@ -1,5 +1,6 @@
 """The checked arguments that all correlation functions share, and the length of the transform."""
 
+import functools
 import math
 import numbers
 from collections.abc import Callable
@@ -25,6 +26,10 @@ _MAX_REACH_IN_SCANS = 2**16
 # The float32 kernel ranks lags as 32-bit integers.
 _MAX_SCANS = 2**29
 
+# Planning costs as much as correlating a few traces, so the last plans are kept: under 5 MB each.
+_MAX_KEPT_LENGTH = 2**18
+_kept_settings = functools.lru_cache(maxsize=4)(_native.Settings)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -46,17 +51,17 @@ class Problem:
 
     def settings(self) -> _native.Settings:
         """Return settings with enough padding that the filter does not wrap around."""
-        return _native.Settings(self._length(self.cutoff), self.cutoff, self.dt, self.center)
+        return self._settings(self.cutoff)
 
     def measure(self, kernel: Callable[[_native.Settings], Measures]) -> Measures:
         """Run a kernel so that the unfiltered measures do not depend on the filter."""
-        usual_length = self._length(math.inf)
-        if self._length(self.cutoff) == usual_length:
-            return kernel(self.settings())
-        # The longer transform of a wide filter would sample the cross spectrum elsewhere.
-        lag, peak = kernel(self.settings())[:2]
-        unfiltered = _native.Settings(usual_length, math.inf, self.dt, self.center)
-        return (lag, peak, *kernel(unfiltered)[2:])
+        measures = kernel(self.settings())
+        if self._length(self.cutoff) == self._length(math.inf):
+            return measures
+        # The longer transform of a wide filter samples the cross spectrum at other frequencies.
+        lag, peak = measures[:2]
+        del measures
+        return (lag, peak, *kernel(self._settings(math.inf))[2:])
 
     def reference_trace(self, reference: ArrayLike) -> Doubles:
         """Return the trace that a ``reference`` argument stands for."""
@@ -78,6 +83,11 @@ class Problem:
         if trace.min() == trace.max():
             raise ValueError(f"{name} is constant, so nothing can correlate with it")
         return trace
+
+    def _settings(self, cutoff: float) -> _native.Settings:
+        length = self._length(cutoff)
+        make = _kept_settings if length <= _MAX_KEPT_LENGTH else _native.Settings
+        return make(length, cutoff, self.dt, self.center)
 
     def _length(self, cutoff: float) -> int:
         reach = max(math.ceil(_REACH_TIMES_CUTOFF / cutoff), _USUAL_REACH)
