@@ -1,0 +1,174 @@
+"""Cross-correlation against pyFFTW.
+
+We get the data as users hold it, scans x ions in C order, unless a row says F. The peer always
+gets its best layout, and in the float32 rows it too computes in float32.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import mzkern
+from harness import Row, check, peak_memory, race
+from mzkern._core.correlation import fast_length
+from workloads._pyfftw_peer import Array, Peer, fastest_peer
+
+CUTOFF = 1 / 16  # cycles a scan: 1/8 of Nyquist
+
+
+def simulated_traces(ions: int, scans: int, dtype: Any = np.float64) -> Array:
+    """Return ions x scans: noisy levels over four decades, every third with a Gaussian on top."""
+    rng = np.random.default_rng(0)
+    traces = np.empty((ions, scans), dtype)
+    time = np.arange(scans) / scans
+    for ion, trace in enumerate(traces):
+        shape = 1 + 0.1 * rng.standard_normal(scans)
+        if ion % 3 == 0:
+            height, centre, sigma = rng.uniform((0.5, 0.4, 0.02), (50, 0.5, 0.05))
+            shape += height * np.exp(-0.5 * ((time - centre) / sigma) ** 2)
+        trace[:] = shape * 10 ** rng.uniform(3, 7)
+    return traces
+
+
+def _our_length(scans: int) -> int:
+    return fast_length(2 * scans + 16)
+
+
+def _lengths_for_peer(scans: int) -> set[int]:
+    """The peer may pad less than we do, and let its filter wrap around at the ends."""
+    import pyfftw
+
+    return {
+        2 * pyfftw.next_fast_len(scans),
+        fast_length(2 * scans),
+        2 ** (2 * scans - 1).bit_length(),
+    }
+
+
+def _check_answers(ours: mzkern.Correlation, theirs: Array, scans: int) -> None:
+    """Compare every value with the peer's at our length, on which the symmetry index depends."""
+    single = ours.lag.dtype == np.float32
+    for name, values in zip(("peak", "pearson", "symmetry_index"), theirs[1:], strict=True):
+        error = np.abs(getattr(ours, name) - values).max()
+        check(error < (1e-4 if single else 1e-12), f"{name} differs by {error:.1g}")
+    # Peaks are a few percent of the run wide. Rounding moves their top by a share of that, and in
+    # float32 it also decides between two maxima that agree to seven digits.
+    differs = np.abs(ours.lag - theirs[0]) > (1e-4 if single else 1e-9) * scans
+    check(differs.mean() <= (1e-4 if single else 0), f"{differs.sum()} lags differ")
+
+
+def _race(
+    name: str,
+    traces: Array,
+    goal: float,
+    *,
+    order: str = "C",
+    pairs: bool = False,
+    scaling: bool = False,
+    seconds: float = 6,
+) -> Row:
+    ions, scans = traces.shape
+    data = np.asarray(traces.T, order=order)
+    if pairs:
+        ours = partial(mzkern.correlate_pairs, data, lowpass=CUTOFF)
+    else:
+        ours = partial(mzkern.correlate, data, 0, lowpass=CUTOFF)
+
+    def theirs(peer: Peer) -> Array:
+        return peer.correlate_pairs(traces) if pairs else peer.correlate(traces, traces[0])
+
+    peer = fastest_peer(traces, CUTOFF, _lengths_for_peer(scans), pairs=pairs)
+    alike = Peer(scans, traces.dtype, CUTOFF, _our_length(scans), peer.block)
+    _check_answers(ours(threads=1), theirs(alike), scans)
+    one, two, peer_time, read = race(
+        partial(ours, threads=1),
+        partial(ours, threads=2),
+        partial(theirs, peer),
+        data.max,
+        seconds=seconds,
+    )
+    return Row(
+        f"{name} {traces.dtype}",
+        one,
+        peer_time,
+        "pyFFTW",
+        goal=goal,
+        two_threads=two,
+        scaling_goal=1.7 if scaling else None,
+        limit=read,
+        peak_bytes=peak_memory(partial(ours, threads=1)),
+        note=f"{ions:,} ions; peer: length {peer.length:,}, blocks of {peer.block}",
+    )
+
+
+def x1() -> Iterator[Row]:
+    for dtype, goal in ((np.float64, 3), (np.float32, 5)):
+        yield _race("X1", simulated_traces(2_081, 826, dtype), goal)
+
+
+def x2() -> Iterator[Row]:
+    for dtype, goal in ((np.float64, 3), (np.float32, 5)):
+        yield _race("X2", simulated_traces(20_000, 4_096, dtype), goal, scaling=True)
+
+
+def x3() -> Iterator[Row]:
+    for dtype in (np.float64, np.float32):
+        yield _race("X3", simulated_traces(1_500, 826, dtype), 6, pairs=True, scaling=True)
+
+
+def shapes() -> Iterator[Row]:
+    """Shapes that suit neither side: very short, prime and very long traces, and very few."""
+    for ions, scans in ((20_000, 50), (2_000, 1_009), (400, 4_099), (64, 100_000), (4, 100_000)):
+        for order in "CF":
+            for dtype in (np.float64, np.float32):
+                traces = simulated_traces(ions, scans, dtype)
+                yield _race(f"X {scans:,} scans {order}", traces, 1, order=order, seconds=1)
+    for ions, scans in ((600, 50), (200, 1_009), (24, 100_000)):
+        traces = simulated_traces(ions, scans)
+        yield _race(f"X pairs {scans:,} scans", traces, 1, pairs=True, seconds=1)
+
+
+def threshold(ions: int) -> Iterator[Row]:
+    """Pairs above 0.9 among noise in which every tenth ion belongs to a group of ten.
+
+    The peer only lists the pairs, by float32 matrix products. We also measure each of them.
+    """
+    scans, least, rows = 826, 0.9, 500
+    rng = np.random.default_rng(0)
+    data = rng.standard_normal((scans, ions), np.float32)
+    data[:, ::10] += np.tile(5 * rng.standard_normal((scans, ions // 100)), 10)
+
+    def theirs() -> Array:
+        units = data - data.mean(axis=0)
+        units /= np.linalg.norm(units, axis=0)
+        found = []
+        for top in range(0, ions, rows):
+            above = np.flatnonzero(units[:, top : top + rows].T @ units[:, top:] > least)
+            pairs = top + np.stack(np.divmod(above, ions - top))
+            found.append(pairs[:, pairs[0] < pairs[1]])
+        return np.hstack(found)
+
+    ours = partial(mzkern.correlate_pairs, data, lowpass=CUTOFF, threshold=least)
+    pairs = ours(threads=2)
+    check(np.array_equal(theirs(), [pairs.reference, pairs.ion]), "the pairs differ")
+    one, two, peer = race(partial(ours, threads=1), partial(ours, threads=2), theirs, rounds=2)
+    yield Row(
+        "X threshold",
+        one,
+        peer,
+        "NumPy",
+        goal=1,
+        two_threads=two,
+        peak_bytes=peak_memory(partial(ours, threads=2)),
+        note=f"{ions:,} ions; {len(pairs):,} pairs",
+    )
+
+
+WORKLOADS = {"X1": x1, "X2": x2, "X3": x3}
+ON_REQUEST = {
+    "X-shapes": shapes,
+    "X-threshold": partial(threshold, 20_000),
+    "X-threshold-100k": partial(threshold, 100_000),
+}
