@@ -1,5 +1,6 @@
 """`mzkern sims`: sorts peaks into chemical classes, and resolves each class's traces."""
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -20,14 +21,15 @@ from mzkern.cli._batch import (
 from mzkern.cli._job import Job, Outcome, can_draw
 from mzkern.cli._reading import Reading, reading_options_without
 from mzkern.cli._searching import NOT_NEGATIVE, given_settings, search_options, with_short_scores
+from mzkern.signals import IonTraces, PeakList
 from mzkern.workflows._scaling import SCALINGS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mzkern.signals import IonTraces, PeakList
     from mzkern.simulate import Deposit
     from mzkern.workflows.sims import Recipe, SimsResult
+    from mzkern.workflows.sims._matrices import Traces
 
 _FILE = click.Path(path_type=Path)
 
@@ -135,23 +137,35 @@ def analyse(
     from mzkern.workflows import sims
 
     proteins = io.read_fasta(fasta) if fasta else None
-    data = reading.peaks(path, centroid=True) if centroid else _read(path, reading)
-    result = sims.analyse(_as_image(data, image_width) if image_width else data, recipe)
-    shown = {}
-    if proteins:
-        longest = _peptide_classes(recipe)
-        is_peptide = np.isin(result.assignments.notes["class"], list(longest))
-        found = sims.find_in_proteins(
-            result.assignments.select(is_peptide), proteins, max_residues=max(longest.values())
-        )
-        shown["Proteins"] = sims.protein_coverage(found, proteins)
-        io.write_table(found, folder / "protein_matches.csv")
-        io.write_table(shown["Proteins"], folder / "proteins.csv")
-    _write(result, folder, path.name if report else None, shown)
+    with contextlib.ExitStack() as stack:
+        data: PeakList | Traces
+        if centroid:
+            data = reading.peaks(path, centroid=True)
+        elif path.is_dir():  # a store may be far larger than the memory
+            data = stack.enter_context(io.open_traces(path, **reading.options()))
+        else:
+            data = _read(path, reading)
+        result = sims.analyse(_as_image(data, image_width) if image_width else data, recipe)
+        shown = {"Proteins": _write_proteins(result, proteins, folder)} if proteins else {}
+        _write(result, folder, path.name if report else None, shown)
     return Outcome(_summarise(result), _choices(result))
 
 
-def _read(path: Path, reading: Reading) -> "IonTraces | PeakList":
+def _write_proteins(result: "SimsResult", proteins: dict[str, str], folder: Path) -> "pd.DataFrame":
+    """Write where the peptide fragments occur, and return each protein's coverage."""
+    from mzkern.io import write_table
+    from mzkern.workflows import sims
+
+    longest = _peptide_classes(result.recipe)
+    rows = result.assignments.select(np.isin(result.assignments.notes["class"], list(longest)))
+    found = sims.find_in_proteins(rows, proteins, max_residues=max(longest.values()))
+    coverage = sims.protein_coverage(found, proteins)
+    write_table(found, folder / "protein_matches.csv")
+    write_table(coverage, folder / "proteins.csv")
+    return coverage
+
+
+def _read(path: Path, reading: Reading) -> IonTraces | PeakList:
     """Read traces if the file has them, and else a peak list."""
     from mzkern.io._read import RUN_FORMATS, detect_format
 
@@ -164,10 +178,8 @@ def _read(path: Path, reading: Reading) -> "IonTraces | PeakList":
     return reading.peaks(path) if traces.metadata.get("mz") == "column numbers" else traces
 
 
-def _as_image(data: "IonTraces | PeakList", width: int) -> "IonTraces":
-    from mzkern.signals import IonTraces
-
-    if not isinstance(data, IonTraces) or len(data.axis) % width:
+def _as_image(data: "Traces | PeakList", width: int) -> "Traces":
+    if isinstance(data, PeakList) or len(data.axis) % width:
         raise ValueError(f"--image-width {width} does not divide the scans of {data!r}")
     y, x = np.divmod(np.arange(len(data.axis)), width)
     return dataclasses.replace(data, pixels=np.c_[x, y], axis_name="pixel", axis_unit="")

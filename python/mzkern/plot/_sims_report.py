@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mzkern.workflows.sims import SimsResult
 
 _PANEL, _NARROW_PANEL = (5.0, 2.7), (3.5, 2.7)
-_ROWS_A_CLASS = 25
+_ROWS_A_CLASS = 15
 _MOST_COMPONENTS_DRAWN = 12
 _SHOWN = (
     "mz",
@@ -98,7 +98,7 @@ def _add_class(page: Report, result: SimsResult, name: str) -> None:
     has_carbon, has_traces = bool(best.atoms_of("C").any()), result.traces is not None
     count = 1 + has_carbon + has_traces
     figure, axes = _style.new_figure(1, count, panel=_NARROW_PANEL if count == 3 else _PANEL)
-    signals.plot_class_spectrum(result, name, ax=axes[0])
+    signals.plot_class_spectrum(result, name, annotate=1 if count == 3 else 3, ax=axes[0])
     captions = ["The filtered spectrum"]
     if has_carbon:
         formulas.plot_against_carbon(best, ax=axes[1], color=signals.class_color(result, name))

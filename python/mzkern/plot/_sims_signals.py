@@ -12,12 +12,12 @@ from mzkern._typing import Doubles, Integers
 from mzkern.plot import _basic, _style
 from mzkern.plot.unmixing import plot_map
 from mzkern.unmixing import Factorization
+from mzkern.workflows.sims._matrices import Traces, as_dense, matrix_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from mzkern.signals import IonTraces
     from mzkern.workflows.sims import Factors, SimsResult
 
 _LONGEST_NAME = 24
@@ -50,15 +50,17 @@ def plot_classes(result: SimsResult, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_class_spectrum(result: SimsResult, name: str, *, ax: Axes | None = None) -> Axes:
-    """Draw the filtered spectrum of one class, with formulas at its tallest peaks."""
+def plot_class_spectrum(
+    result: SimsResult, name: str, *, annotate: int = 3, ax: Axes | None = None
+) -> Axes:
+    """Draw the filtered spectrum of one class, with formulas at its ``annotate`` tallest peaks."""
     peaks = result.peaks.take(result.members(name))
     return _basic.plot_spectrum(
         peaks.mz,
         peaks.intensity,
         ax=ax,
         color=class_color(result, name),
-        annotate=3,
+        annotate=annotate,
         annotations=peak_names(result, name),
     )
 
@@ -84,11 +86,13 @@ def plot_ion_profiles(
     if traces.pixels is not None:
         columns = [each == name or name == "all" for each in result.names]
         return _plot_map(result.class_profiles[:, columns].sum(axis=1), traces.pixels, ax)
-    tallest = np.argsort(-result.peaks.intensity[members])[: as_integer(count, "count", minimum=1)]
+    order = np.argsort(-result.peaks.intensity[members])
+    tallest = np.sort(order[: as_integer(count, "count", minimum=1)])
+    is_shown = np.isin(np.arange(len(traces.mz)), members[tallest])
     names = peak_names(result, name)
     return _basic.plot_traces(
         traces.axis,
-        traces.intensity[:, members[tallest]],
+        as_dense(matrix_of(traces.take(ions=is_shown))),
         ax=ax,
         labels=[names[place] for place in tallest],
         axis_label=traces.axis_title,
@@ -166,7 +170,7 @@ def _legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
     ax.legend(handles, texts, fontsize=8, framealpha=0.7, loc="upper right")
 
 
-def _traces_of(result: SimsResult) -> IonTraces:
+def _traces_of(result: SimsResult) -> Traces:
     if result.traces is None:
         raise ValueError("result is that of a peak list, which has no profiles")
     return result.traces

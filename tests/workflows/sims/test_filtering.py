@@ -5,7 +5,7 @@ import pytest
 
 from mzkern import Formula, MzkernWarning
 from mzkern.io import read_peaks, read_traces
-from mzkern.signals import IonTraces, PeakList
+from mzkern.signals import IonTraces, PeakList, TraceStream
 from mzkern.simulate import deposit
 from mzkern.workflows import sims
 
@@ -154,6 +154,19 @@ def test_layers_of_a_solar_cell_come_in_the_order_of_depth(data_dir):
     assert factors.lack_of_fit == pytest.approx(8.15, abs=0.02)
     main = dict(zip(traces.labels, factors.main_component, strict=True))
     assert [main[ion] for ion in ("C_60-", "PbI_3-", "CsI_2-", "InO_2-")] == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("method", ["nmf", "pca"])
+@pytest.mark.parametrize("share", [1, 1e-4])
+def test_a_stream_gives_what_its_matrix_gives(sample, method, share):
+    counts = np.random.default_rng(0).binomial(sample.traces.intensity, share)  # dense or sparse
+    traces = IonTraces(sample.traces.mz, sample.traces.axis, counts)
+    recipe = sims.Recipe(charge=-1, classes=["acids"], components=2, method=method)
+    whole, streamed = (sims.analyse(data, recipe) for data in (traces, TraceStream.of(traces)))
+    np.testing.assert_array_equal(streamed.class_profiles, whole.class_profiles)
+    one, other = whole.factors["acids"], streamed.factors["acids"]
+    assert other.lack_of_fit == pytest.approx(one.lack_of_fit, rel=1e-6)
+    np.testing.assert_allclose(other.spectra, one.spectra, atol=1e-4)
 
 
 def test_what_cannot_be_factorised_is_said(sample):

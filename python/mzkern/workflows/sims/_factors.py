@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mzkern._arguments import as_choice, as_integer
-from mzkern._typing import Doubles, Floats, Integers
-from mzkern.signals import IonTraces
+from mzkern._typing import Doubles, Integers
 from mzkern.unmixing import Factorization, estimate_rank, nmf, simplisma
 from mzkern.workflows._scaling import scale
+from mzkern.workflows.sims._matrices import Traces, as_dense, matrix_of, without_gaps
 from mzkern.workflows.sims._recipe import METHODS
 
 if TYPE_CHECKING:
@@ -79,7 +78,7 @@ class Factors:
 
 
 def factorize(
-    traces: IonTraces,
+    traces: Traces,
     n_components: int | Literal["auto"],
     *,
     method: Literal["nmf", "pca"] = "nmf",
@@ -88,21 +87,22 @@ def factorize(
     """Resolve traces, such as those of one class, into profiles and loadings.
 
     Args:
-        traces: A depth profile or an image.
+        traces: A depth profile or an image, in memory or as a stream.
         n_components: How many, or ``"auto"`` for ``estimate_rank``.
         method: ``"nmf"`` or ``"pca"``.
         scaling: ``"none"``; ``"total"``, each scan by its sum; ``"maximum"``, each ion by its
             maximum; or ``"poisson"``, each ion by the root of its mean.
     """
     is_nmf = as_choice(method, "method", METHODS) == "nmf"
-    scaled = scale(traces.intensity, scaling)
+    matrix = matrix_of(traces)
+    scaled = scale(matrix, scaling)
     if n_components == "auto":  # centring takes one direction away
-        n_components = max(estimate_rank(without_gaps(traces.intensity)) - (not is_nmf), 1)
+        n_components = max(estimate_rank(without_gaps(matrix)) - (not is_nmf), 1)
     count = as_integer(n_components, "n_components", minimum=1)
-    if count > min(traces.intensity.shape):
+    if count > min(matrix.shape):
         raise ValueError(f"n_components is {count}, more than the scans or ions of {traces!r}")
     if is_nmf:
-        fit = _nmf_from_pure_ions(scaled.data, traces.intensity, count)
+        fit = _nmf_from_pure_ions(scaled.data, matrix, count)
         profiles, spectra = scaled.undo(*_purest_spectra(fit.profiles, fit.spectra))
         lack_of_fit = fit.lack_of_fit
         sizes = spectra.sum(axis=1)
@@ -126,9 +126,9 @@ def factorize(
     )
 
 
-def _nmf_from_pure_ions(data: Floats, unscaled: NDArray[Any], count: int) -> Factorization:
+def _nmf_from_pure_ions(data: Any, unscaled: Any, count: int) -> Factorization:
     """Start from the traces of the purest ions, unless the usual start leads to a better fit."""
-    pure = np.nan_to_num(data[:, simplisma(without_gaps(unscaled), count)])
+    pure = np.nan_to_num(as_dense(data[:, simplisma(without_gaps(unscaled), count)]))
     from_pure, usual = (
         nmf(data, count, init=start, tol=_TOLERANCE, max_iter=_MAX_ITERATIONS)
         for start in (pure, None)
@@ -153,32 +153,41 @@ def _purest_spectra(profiles: Doubles, spectra: Doubles) -> tuple[Doubles, Doubl
     return profiles, spectra
 
 
-def without_gaps(values: NDArray[Any]) -> NDArray[Any]:
-    """Put 0 for missing values, and copy only if there are any."""
-    return np.nan_to_num(values) if values.dtype.kind == "f" and np.isnan(values.sum()) else values
-
-
 def _nmf_order(profiles: Doubles, *, is_image: bool) -> list[int]:
     totals = profiles.sum(axis=0)
     depths = np.arange(len(profiles)) @ profiles / np.where(totals > 0, totals, np.nan)
     return [int(component) for component in np.argsort(-totals if is_image else depths)]
 
 
-def _principal_components(data: Floats, count: int) -> tuple[Doubles, Doubles, float]:
+def _principal_components(data: Any, count: int) -> tuple[Doubles, Doubles, float]:
     """Return the scores, the loadings and the lack of fit."""
-    centred = data - data.mean(axis=0, dtype=np.float64)
-    total = float(np.einsum("ij,ij->", centred, centred))
+    centred, total = _centred(as_dense(data) if min(data.shape) <= 2 * count else data)
     if not np.isfinite(total):
         raise ValueError("traces must have no missing values for pca; use nmf")
-    tall = centred if centred.shape[0] >= centred.shape[1] else centred.T
-    if tall.shape[1] <= max(_LARGEST_GRAM, 2 * count) or not total:
+    if not total:
+        return np.zeros((data.shape[0], count)), np.eye(count, data.shape[1]), 0.0
+    tall = centred if data.shape[0] >= data.shape[1] else centred.T
+    if isinstance(tall, np.ndarray) and tall.shape[1] <= max(_LARGEST_GRAM, 2 * count):
         short_side = np.linalg.eigh(tall.T @ tall).eigenvectors[:, ::-1][:, :count]
     else:
         from scipy.sparse.linalg import svds
 
-        _, values, vectors = svds(tall, count, v0=np.ones(tall.shape[1]) + tall[0])
+        _, values, vectors = svds(tall, count, v0=np.random.default_rng(0).random(tall.shape[1]))
         short_side = vectors[np.argsort(-values)].T
     long_side = tall @ short_side
-    missed = max(1 - float((long_side**2).sum()) / total, 0.0) if total else 0.0
+    missed = max(1 - float((long_side**2).sum()) / total, 0.0)
     scores, loadings = (long_side, short_side) if tall is centred else (short_side, long_side)
     return scores, loadings.T, 100 * missed**0.5
+
+
+def _centred(data: Any) -> tuple[Any, float]:
+    """Return the matrix less its mean scan, as an operator if it is sparse, and its squared norm."""
+    if isinstance(data, np.ndarray):
+        centred = data - data.mean(axis=0, dtype=np.float64)
+        return centred, float(np.einsum("ij,ij->", centred, centred))
+    from scipy.sparse.linalg import aslinearoperator as operator
+
+    data = data.astype(np.float64, copy=False)
+    mean, scans = data.mean(axis=0), data.shape[0]
+    offset = operator(np.ones((scans, 1))) @ operator(mean[None])
+    return operator(data) - offset, float(data.data @ data.data - scans * mean @ mean)

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
-from mzkern.signals import IonTraces, PeakList
+from mzkern.signals import PeakList
 from mzkern.workflows.sims._classes import ChemicalClass, has_match, search_class
 from mzkern.workflows.sims._decoys import decoy_rate, false_assignment_rate
 from mzkern.workflows.sims._factors import Factors, factorize
 from mzkern.workflows.sims._matches import Matches
+from mzkern.workflows.sims._matrices import Traces
 from mzkern.workflows.sims._ranking import as_peaks, rank_matches
 from mzkern.workflows.sims._recalibration import calibration_for
 from mzkern.workflows.sims._recipe import Recipe
@@ -32,19 +33,20 @@ class _Taken:
 
 
 def analyse(
-    data: PeakList | IonTraces | ArrayLike, recipe: Recipe | None = None, **settings: Any
+    data: PeakList | Traces | ArrayLike, recipe: Recipe | None = None, **settings: Any
 ) -> SimsResult:
     """Sort peaks into classes, rank their formulas, and factorise each class's traces.
 
     Args:
-        data: A peak list, a depth profile or an image.
+        data: A peak list, a depth profile or an image. Of a stream from ``io.open_traces``, only
+            the ions that are factorised are held in memory.
         recipe: The classes and settings.
         **settings: Fields of ``Recipe``, which replace those of ``recipe`` or stand in for it.
     """
     if not isinstance(recipe, Recipe | None):
         raise TypeError(f"recipe must be a Recipe, not {recipe!r}; see read_recipe")
     recipe = Recipe(**settings) if recipe is None else dataclasses.replace(recipe, **settings)
-    peaks, traces = as_peaks(data), data if isinstance(data, IonTraces) else None
+    peaks, traces = as_peaks(data), data if isinstance(data, Traces) else None
     _check_polarity(traces, recipe.charge)
     calibration = calibration_for(
         peaks,
@@ -88,7 +90,7 @@ def analyse(
     return dataclasses.replace(result, factors=_factorize_classes(result))
 
 
-def _check_polarity(traces: IonTraces | None, charge: int) -> None:
+def _check_polarity(traces: Traces | None, charge: int) -> None:
     if traces is not None and traces.polarity == ("negative" if charge > 0 else "positive"):
         _warn(f"the charge is {charge}, but the ions of the data are {traces.polarity}")
 

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from mzkern._arguments import as_floats, as_integer
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.formula import ElementBounds, find_formulas, hill_formulas
-from mzkern.signals import IonTraces, PeakList
+from mzkern.signals import PeakList
 from mzkern.workflows.sims._assignments import Assignments
 from mzkern.workflows.sims._calibration import Calibration
 from mzkern.workflows.sims._isotopes import PeakIndex
 from mzkern.workflows.sims._matches import Matches
+from mzkern.workflows.sims._matrices import Traces
 from mzkern.workflows.sims._recalibration import calibration_for
 from mzkern.workflows.sims._scores import score_candidates
 from mzkern.workflows.sims._statistics import Groups
@@ -27,7 +28,7 @@ _LEAST_TOLERANCE_DA = 1e-9  # errors are measured in tolerances, so none may be 
 
 
 def rank_formulas(
-    peaks: PeakList | IonTraces | ArrayLike,
+    peaks: PeakList | Traces | ArrayLike,
     elements: ElementBounds,
     *,
     ppm: ArrayLike = 2.0,
@@ -86,9 +87,9 @@ def rank_formulas(
     return dataclasses.replace(ranked, notes=notes)
 
 
-def as_peaks(data: PeakList | IonTraces | ArrayLike) -> PeakList:
+def as_peaks(data: PeakList | Traces | ArrayLike) -> PeakList:
     """Return the spectrum to assign. Bare m/z values get NaN for their intensities."""
-    if isinstance(data, IonTraces):
+    if isinstance(data, Traces):
         return data.mean_spectrum()
     if isinstance(data, PeakList):
         return data

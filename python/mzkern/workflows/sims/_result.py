@@ -10,16 +10,16 @@ import numpy as np
 
 from mzkern._arguments import as_choice
 from mzkern._typing import Booleans, Doubles, Integers
-from mzkern.signals import IonTraces, PeakList
+from mzkern.signals import PeakList
 from mzkern.workflows.sims._assignments import Assignments, peak_columns
 from mzkern.workflows.sims._classes import EVERYTHING, UNASSIGNED
-from mzkern.workflows.sims._factors import Factors, without_gaps
+from mzkern.workflows.sims._factors import Factors
+from mzkern.workflows.sims._matrices import Traces, sums_over
 from mzkern.workflows.sims._recipe import Recipe
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_VALUES_AT_ONCE = 1 << 20
 _LONGEST_STEM = 60
 
 
@@ -37,7 +37,7 @@ class SimsResult:
     """
 
     recipe: Recipe
-    traces: IonTraces | None
+    traces: Traces | None
     assignments: Assignments
     peak_class: Integers
     decoy_rate: Doubles
@@ -78,11 +78,7 @@ class SimsResult:
         """The summed traces, as scans x ``names``."""
         if self.traces is None:
             raise ValueError("a peak list has no profiles")
-        intensity = self.traces.intensity
-        weights = np.stack([self.members(name) for name in self.names], axis=1).astype(np.float64)
-        # In blocks, since a product would first copy all integer counts to floats.
-        blocks = np.array_split(intensity, intensity.size // _VALUES_AT_ONCE + 1)
-        return np.concatenate([without_gaps(block) @ weights for block in blocks])
+        return sums_over(self.traces, [self.members(name) for name in self.names])
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the assignments of all classes."""
