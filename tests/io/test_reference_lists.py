@@ -22,6 +22,7 @@ def saved(tmp_path):
         "149.060803\n153.019332\n",
         "# Name; m/z value; charge; ion formula; ccs [A^2]\r\n\r\n"
         "C9H9O2 149.060803 1- C9H9O2\r\nC7H5O4 153.019332 1- C7H5O4\r\n",
+        "# Ion name; m/z; charge\na 149.060803 1- 131.5\nb 153.019332 1- 122.5\n",
         "My standards\nname;Mass\na;149,060803\nb;153,019332\n",
         "m/z,Theoretical m/z\n149.0612,149.060803\n153.0198,153.019332\n",
         "1\ta\t149.060803\n2\tb\t153.019332\n",

@@ -3,8 +3,9 @@
 import numpy as np
 
 from mzkern._typing import Doubles, PathLike
+from mzkern.io._dialect import BLANKS
 from mzkern.io._peak_lists import MZ_TITLES, header_row
-from mzkern.io._table import Table, find_title, read_rows
+from mzkern.io._table import Table, read_rows
 from mzkern.io._text import is_number, quoted
 
 # A table may hold both, and the true value is what counts.
@@ -26,12 +27,13 @@ def read_calibrants(path: PathLike) -> Doubles:
 
 
 def _mz_column(rows: Table) -> tuple[Table, int]:
+    # The comment atop a .ref file names the columns by other separators than its rows have.
+    if rows.separator == BLANKS and len(uncommented := rows.starting_at(0)):
+        rows = uncommented
     titled = rows.with_header(_TRUE_MZ_TITLES)
     if (row := header_row(rows)) is not None:
         titled = rows.starting_at(row + 1, rows.header(row))
-    column = find_title(titled.titles, _TRUE_MZ_TITLES)
-    # The comment atop a .ref file names its columns in another dialect than its rows have.
-    if column is not None and (row is not None or len(titled.titles) <= titled.width):
+    if (column := titled.find(*_TRUE_MZ_TITLES)) is not None:
         return titled, column
     table = rows.starting_at(0)
     for first in range(len(table)):

@@ -57,13 +57,13 @@ def comparison_report(table: pd.DataFrame | Mapping[str, Any]) -> Report:
     signals.plot_comparison(table, ax=axes[0])
     signals.plot_comparison(table, "peaks", ax=axes[1])
     page.add_figure("comparison", figure, "Each class's share of the intensity, and its peaks.")
-    page.add_table(_frame(table), max_rows=1000)
+    page.add_table(table, max_rows=1000)
     return page
 
 
 def _add_overview(page: Report, result: SimsResult) -> None:
     summary = summary_columns(result)
-    page.add_table(_frame({title.replace("_", " "): values for title, values in summary.items()}))
+    page.add_table({title.replace("_", " "): values for title, values in summary.items()})
     page.add_text(
         "Classes take their peaks in this order. The decoy rate is the share of slightly shifted "
         "masses that a class matches; the false assignment rate is the estimated share of its "
@@ -111,7 +111,7 @@ def _add_class(page: Report, result: SimsResult, name: str) -> None:
     shown = {title: columns[title] for title in _SHOWN if title in columns}
     texts = ("isotopologue", "annotation")
     shown = {title: values for title, values in shown.items() if title not in texts or any(values)}
-    page.add_table(_frame(shown), max_rows=_ROWS_A_CLASS)
+    page.add_table(shown, max_rows=_ROWS_A_CLASS)
 
 
 def _add_factors(page: Report, result: SimsResult, name: str) -> None:
@@ -129,9 +129,3 @@ def _add_factors(page: Report, result: SimsResult, name: str) -> None:
         f"components. The lack of fit is {factors.lack_of_fit:.3g}%."
     )
     page.add_figure(f"components_{file_stems(result)[name]}", figure, caption)
-
-
-def _frame(columns: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
-    import pandas as pd
-
-    return pd.DataFrame(columns)

@@ -181,7 +181,7 @@ def _principal_components(data: Any, count: int) -> tuple[Doubles, Doubles, floa
 
 
 def _centred(data: Any) -> tuple[Any, float]:
-    """Return the matrix less its mean scan, as an operator if it is sparse, and its squared norm."""
+    """Return the matrix less its mean scan, as an operator if sparse, and its squared norm."""
     if isinstance(data, np.ndarray):
         centred = data - data.mean(axis=0, dtype=np.float64)
         return centred, float(np.einsum("ij,ij->", centred, centred))
