@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyteomics.mass import Composition
 
 from mzkern import Formula, find_formulas
 from mzkern.io import read_calibrants, read_peaks
@@ -48,8 +49,8 @@ def fulvic_acid(added: str = "") -> Iterator[Case]:
     if added:
         table = table[table["Is Isotopologue"] == 0].reset_index(drop=True)
     own = table.loc[table["Is Isotopologue"] == 0, "Molecular Formula"]
-    truth = {peak: str(Formula(text) + added - "H") for peak, text in own.items()}
-    peaks = PeakList(table["m/z"] + Formula(added).mass, table["Peak Height"])
+    truth = {peak: str(Formula(text + added) - "H") for peak, text in own.items()}
+    peaks = PeakList(table["m/z"] + (Formula(added).mass if added else 0), table["Peak Height"])
     yield peaks, truth, {"elements": BROAD, "ppm": 1, "charge": -1}
 
 
@@ -74,6 +75,27 @@ def fragments(elements: str, *, only: str = "") -> Iterator[Case]:
         ions = [Formula(text) for text in rows["ion_formula"]]
         search = {"elements": elements, "ppm": 6, "charge": ions[0].charge, "dbe": (-1.5, None)}
         yield PeakList(rows["mz"], np.ones(len(rows))), dict(enumerate(map(str, ions))), search
+
+
+def simulated_peptides() -> Iterator[Case]:
+    """The a, b and y ions of a random protein's stretches, with their 13C peaks."""
+    rng = np.random.default_rng(0)
+    protein = "".join(rng.choice(list("ACDEFGHIKLMNPQRSTVWY"), 150))
+    ions = {
+        Formula(dict(Composition(sequence=protein[start : start + length], ion_type=kind))) + cation
+        for start in range(len(protein))
+        for length in range(2, 6)
+        for kind in "aby"
+        for cation in ("H+", "Na+")
+    }
+    ordered = sorted(ions, key=str)
+    mz = np.array([ion.mz for ion in ordered])
+    height = rng.lognormal(8 - mz / 150, 1)
+    heavy = height * 0.0108 * np.array([ion.counts["C"] for ion in ordered])
+    seen = heavy > np.quantile(height, 0.1)
+    mz = np.append(mz, mz[seen] + 1.003355) * rng.normal(1, 0.5e-6, len(mz) + seen.sum())
+    search = {"elements": "C4-100 H8-200 N0-20 O0-20 S0-2 Na0-1", "ppm": 2, "charge": 1}
+    yield PeakList(mz, np.append(height, heavy[seen])), dict(enumerate(map(str, ordered))), search
 
 
 def simulated_deposit() -> Iterator[Case]:
@@ -124,6 +146,7 @@ if __name__ == "__main__":
     print_ranking("soil fulvic acid, with N, S or P", soil_fulvic_acid("[NSP]"))
     print_ranking("CASMI, CHNOPS", fragments(" ".join(DRUGS.split()[:6]), only=r"[CHNOPS\d]+$"))
     print_ranking("CASMI, 11 elements", fragments(DRUGS))
+    print_ranking("simulated peptide fragments", simulated_peptides())
     print_ranking("simulated deposit", simulated_deposit())
     print("\n| correction from | calibrants | median error |")
     print_recalibration()

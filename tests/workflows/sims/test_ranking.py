@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from pyteomics.mass import Composition
 
 from mzkern import Formula, find_formulas
 from mzkern.io import read_peaks
@@ -189,3 +190,15 @@ def test_odd_intensities_give_finite_scores(heights):
 def test_bad_arguments_are_named(name):
     with pytest.raises(ValueError, match=name):
         rank_formulas([100.0], "C H", **{name: "spline" if name == "recalibrate" else 0})
+
+
+def test_peptides_are_not_taken_for_plainer_formulas():
+    """Light fragments show that the sample is rich in nitrogen, and residues link them upwards."""
+    rng = np.random.default_rng(1)
+    protein = "".join(rng.choice(list("ACDEFGHIKLMNPQRSTVWY"), 80))
+    stretches = [protein[start : start + size] for start in range(80) for size in (2, 3, 4)]
+    molecules = (Composition(sequence=each, ion_type=kind) for each in stretches for kind in "aby")
+    ions = sorted({Formula(dict(m)) + ion for m in molecules for ion in ("H+", "Na+")}, key=str)
+    mz = [ion.mz for ion in ions] * rng.normal(1, 0.5e-6, len(ions))
+    first = rank_formulas(mz, "C4-100 H8-200 N0-20 O0-20 S0-2 Na0-1", charge=1).first()
+    assert np.mean(np.array(first.formulas()) == np.array(ions, dtype=str)[first.peak]) > 0.85

@@ -48,7 +48,7 @@ def score_candidates(matches: Matches, index: PeakIndex) -> Scores:
     mass = log_bell(error / _ASSUMED_SPREAD)
     prior = plausibility(matches)
     isotope = isotope_score(matches, index, peaks.best(mass + prior))
-    relatives = Relatives.among(matches)
+    relatives = Relatives(matches, peaks.shares(prior))
     series = np.zeros(len(matches))
 
     for _ in range(_PASSES):
