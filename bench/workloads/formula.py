@@ -64,7 +64,7 @@ W2 = Work(1000, 100, 800, 3, "C50 H50 N50 O50 S50 Si50 P50")
 W3 = Work(100, 400, 1000, 2, "C80 H150 N10 O20 P3 S3 F6 Cl4 Br2 Na1 K1")
 
 SHAPES = {
-    "15 elements": Work(2, 500, 700, 2, "C H N10 O20 P3 S3 F6 Cl4 Br2 I2 Si3 B2 Na1 K1 Li1"),
+    "15 elements": Work(2, 400, 500, 2, "C H N10 O20 P3 S3 F6 Cl4 Br2 I2 Si3 B2 Na1 K1 Li1"),
     "no carbon": Work(200, 100, 900, 5, "H40 N10 O30 S8 P8 Si10 Na4 Cl6"),
     "large masses": Work(2, 1500, 2500, 1, "C H N O P S"),
     "wide tolerance": Work(20, 200, 600, 1000, "C H N10 O20 S2"),

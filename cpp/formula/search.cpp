@@ -20,6 +20,8 @@ constexpr double kStepsPerFilteredEntry = 8;
 constexpr double kStepsToCopy = 3;
 // Some tenths of a millisecond: enough to be worth a thread, and little to wait for at the end.
 constexpr double kStepsPerTask = 300'000;
+// A result larger than this is counted first even if that is slower, to spare the memory.
+constexpr double kMostToHoldTwice = 1e7;
 // With `best`, this many more formulas may gather before the worse ones are dropped.
 constexpr Index kLeastSurplus = 64;
 
@@ -64,21 +66,20 @@ Layout layout_for(const Space& space, std::span<const Window> windows) {
 class Search::Run {
  public:
   Run(const Search& search, Index first, Index last, const Selection& selection, Executor& executor)
-      : search_(search), first_(first), selection_(selection), executor_(executor) {
-    double steps = kStepsPerTask;
+      : search_(search), first_(first), last_(last), selection_(selection), executor_(executor) {
     for (Index peak = first; peak < last; ++peak) {
-      if (steps >= kStepsPerTask) {
-        task_starts_.push_back(peak);
-        steps = 0;
-      }
-      steps += search.steps(peak, selection.best != kUnlimited);
+      if (tasks_.empty() || tasks_.back().steps >= kStepsPerTask) tasks_.push_back({peak, peak, 0});
+      tasks_.back().last = peak + 1;
+      tasks_.back().steps += search.steps(peak, selection.best != kUnlimited);
     }
-    task_starts_.push_back(last);
+    // Longest first, so that no thread is left alone with a long one at the end.
+    std::sort(tasks_.begin(), tasks_.end(),
+              [](const Task& a, const Task& b) { return a.steps > b.steps; });
     workers_.resize(executor.workers_for(tasks()));
   }
 
   std::vector<Index> count() {
-    std::vector<Index> counts(task_starts_.back() - first_);
+    std::vector<Index> counts(last_ - first_);
     for_each_peak([&](Worker& worker, Index, Index peak) {
       Index count = 0;
       worker.walker.count(search_.planned_for(peak), search_.windows_[peak], [&](Index more) {
@@ -107,7 +108,7 @@ class Search::Run {
 
   // Walks once, and copies the result: better when a walk yields little for its cost.
   Found gather_then_join() {
-    std::vector<Index> counts(task_starts_.back() - first_);
+    std::vector<Index> counts(last_ - first_);
     std::vector<CodeList> lists;
     for (Index task = 0; task < tasks(); ++task) lists.emplace_back(search_.layout_.words);
     for_each_peak([&](Worker& worker, Index task, Index peak) {
@@ -116,15 +117,21 @@ class Search::Run {
       lists[task].append(kept);
     });
 
+    workers_.clear();  // they still hold a copy of their last peak
     Found found = allocate(counts);
     executor_.parallel_for(tasks(), [&](Index task, int) {
       const CodeList list = std::move(lists[task]);
-      copy_codes(list.from(0), codes_of(found, task_starts_[task], task_starts_[task + 1]));
+      copy_codes(list.from(0), codes_of(found, tasks_[task].first, tasks_[task].last));
     });
     return found;
   }
 
  private:
+  struct Task {
+    Index first, last;  // peaks
+    double steps;
+  };
+
   struct Worker {
     Worker(const Search& search, Executor& executor)
         : walker(search.layout_, search.filter_, executor),
@@ -137,14 +144,14 @@ class Search::Run {
     Index untallied = 0;
   };
 
-  Index tasks() const { return std::ssize(task_starts_) - 1; }
+  Index tasks() const { return std::ssize(tasks_); }
 
   template <class Visit>
   void for_each_peak(Visit visit) {
     executor_.parallel_for(tasks(), [&](Index task, int thread) {
       auto& worker = workers_[thread];
       if (!worker) worker = std::make_unique<Worker>(search_, executor_);
-      for (Index peak = task_starts_[task]; peak < task_starts_[task + 1]; ++peak) {
+      for (Index peak = tasks_[task].first; peak < tasks_[task].last; ++peak) {
         visit(*worker, task, peak);
       }
     });
@@ -164,6 +171,10 @@ class Search::Run {
     std::partial_sum(counts.begin(), counts.end(), offsets.begin() + 1);
     if (offsets.back() > selection_.limit) throw TooManyCandidates();
     Buffer<Word> codes(offsets.back() * search_.layout_.words);
+    // Threads that meet on a new huge page would each clear it, so pages are shared out first.
+    constexpr Index kWordsPerPage = (2 << 20) / sizeof(Word);
+    executor_.parallel_for(ceil_div(codes.size(), kWordsPerPage),
+                           [&](Index page, int) { codes[page * kWordsPerPage] = 0; });
     return {std::move(offsets), std::move(codes)};
   }
 
@@ -196,10 +207,10 @@ class Search::Run {
   }
 
   const Search& search_;
-  const Index first_;
+  const Index first_, last_;
   const Selection selection_;
   Executor& executor_;
-  std::vector<Index> task_starts_;  // and the end of the last task
+  std::vector<Task> tasks_;
   std::vector<std::unique_ptr<Worker>> workers_;
   std::atomic<Index> total_{0};
 };
@@ -249,13 +260,13 @@ double Search::steps(Index peak, bool only_best) const {
   return kStepsPerPeak + work.look_up_steps + work.entries * steps_per_entry;
 }
 
-bool Search::has_long_runs(Index first, Index last) const {
+bool Search::is_worth_counting(Index first, Index last) const {
   double look_up_steps = 0, entries = 0;
   for (Index peak = first; peak < last; ++peak) {
     look_up_steps += work_[peak].look_up_steps;
     entries += work_[peak].entries;
   }
-  return entries * kStepsToCopy >= look_up_steps;
+  return entries * kStepsToCopy >= look_up_steps || entries > kMostToHoldTwice;
 }
 
 void Search::build_tables(Executor& executor) {
@@ -280,7 +291,7 @@ Found Search::find(Index first, Index last, const Selection& selection, Executor
   build_tables(executor);
   Run run(*this, first, last, selection, executor);
   const bool keeps_all = filter_.empty() && selection.best == kUnlimited;
-  const bool fill = keeps_all && has_long_runs(first, last);
+  const bool fill = keeps_all && is_worth_counting(first, last);
   return fill ? run.count_then_fill() : run.gather_then_join();
 }
 

@@ -54,7 +54,7 @@ class Search {
 
   const Plan& plan_for(const Space& space, int tier);
   const PlannedTable& planned_for(Index peak) const;
-  bool has_long_runs(Index first, Index last) const;
+  bool is_worth_counting(Index first, Index last) const;
   void build_tables(Executor& executor);
 
   MzScale scale_;
