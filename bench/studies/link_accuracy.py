@@ -36,11 +36,15 @@ def skeletonema() -> None:
         mz = run.mz * (1 + 2e-6 * rng.standard_normal(len(run.mz)))
         return Pseudospectra(mz, run.rt_min, run.intensity, run.group)
 
+    def biased(run: Pseudospectra, ppm: float) -> Pseudospectra:
+        return Pseudospectra(run.mz * (1 + 1e-6 * ppm), run.rt_min, run.intensity, run.group)
+
     cases: dict[str, tuple[Pseudospectra, Pseudospectra, dict[str, Any]]] = {
         "`--method msdecipher`": (ei, ci, {"standards": standards, "method": "msdecipher"}),
         "default, with standards": (ei, ci, {"standards": standards}),
         "default, without standards": (ei, ci, {}),
         "default, `--prior 0`": (ei, ci, {"prior": 0}),
+        "default, EI masses 5 ppm low and CI 3 ppm high": (biased(ei, -5), biased(ci, 3), {}),
         "default, 2 ppm of noise added to every m/z": (blurred(ei), blurred(ci), {}),
     }
     header("37 compounds", "found", "rank 1", "formula right")

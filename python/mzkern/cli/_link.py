@@ -58,6 +58,11 @@ _SAME_MZ = 5e-6
     default=None,
     help="Correct times by the ions that both runs share.  [default: on; msdecipher: off]",
 )
+@click.option(
+    "--recalibrate/--no-recalibrate",
+    default=True,
+    help="With the default method: remove the mass bias that a run's light ions show.",
+)
 @click.option("--min-ei-peaks", metavar="N", type=_COUNT, help="[default: 5; msdecipher: 20]")
 @click.option("--min-ci-peaks", metavar="N", type=_COUNT, help="[default: 1; msdecipher: 20]")
 @click.option(
@@ -164,11 +169,13 @@ def analyse(
     _write(links, folder, f"{ei.name} and {ci.name}" if report else None)
     if per_spectrum:
         _write_per_spectrum(links, folder / "spectra")
+    biases = links.settings["ei_bias_ppm"], links.settings["ci_bias_ppm"]
+    removed = "; mass bias removed: EI {:+.1f}, CI {:+.1f} ppm".format(*biases) * any(biases)
     return Outcome(
         f"{links.candidates['ei_id'].nunique():,} of {len(links.spectra):,} EI spectra have a "
         f"candidate for {links.ion}\n"
         f"Tolerances {links.settings['ppm']:g} ppm and {links.settings['rt_tolerance']:.3g} min; "
-        f"alignment: {links.alignment.source}",
+        f"alignment: {links.alignment.source}{removed}",
         _choices(links),
     )
 

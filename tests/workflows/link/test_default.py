@@ -145,6 +145,23 @@ def test_the_mass_tolerance_follows_the_instrument(links):
     assert 10 <= link_spectra(coarse.ei, coarse.ci).settings["ppm"] <= 18
 
 
+def test_a_mass_bias_is_removed_but_measured_values_are_reported(pair, best):
+    def biased(run, ppm):
+        return Pseudospectra(run.mz * (1 + 1e-6 * ppm), run.rt_min, run.intensity, run.group)
+
+    ei, ci = biased(pair.ei, -6), biased(pair.ci, 3)
+    raw = Run(dataclasses.replace(scan, mz=scan.mz * (1 + 3e-6)) for scan in pair.ci_raw)
+    links = link_spectra(ei, ci, ci_raw=raw)
+    found = best(pair, links)
+    assert links.settings["ei_bias_ppm"] == pytest.approx(-6, abs=0.3)
+    assert found["formula"].tolist() == found["formula_true"].tolist()
+    assert found.loc["famphur", "partners"] == "[M+C2H5]+; [M+C3H5]+"
+    assert np.isin(found["mz"], ci.mz).all()
+    assert links.peaks["mz"].tolist() == ei.mz.tolist()
+    np.testing.assert_allclose(found["error_ppm"], 1e6 * (found["mz"] / found["mz_true"] - 1))
+    assert link_spectra(ei, ci, recalibrate=False).settings["ei_bias_ppm"] == 0
+
+
 def test_elements_and_partners_can_be_restricted(pair):
     links = link_spectra(
         pair.ei, pair.ci, elements="C H N O", differences=[28.031], min_differences=1, top=2

@@ -1,5 +1,6 @@
 """Maps retention times of the EI run to the soft run, from standards and from shared ions."""
 
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -7,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mzkern._arguments import as_floats
+from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
 from mzkern.workflows.link._peaks import Peaks, tolerance
 from mzkern.workflows.link._segments import places, totals, within
+from mzkern.workflows.link._settings import HYDROGEN, METHYL, Ionisation
 
 # Runs whose ends lie further apart than this, in minutes, were not made with one method.
 _LARGEST_GAP = 0.5
@@ -102,15 +105,17 @@ def refine(
     ei_times: Doubles,
     ci: Peaks,
     *,
-    differences: Collection[float],
+    ionisation: Ionisation,
     ppm: float,
     rt_tolerance: float,
 ) -> Alignment:
-    """Correct a map by the ions that both runs show, heavier in the soft run by ``differences``.
+    """Correct a map by the ions that both runs show, as they are or as the soft ion.
 
     Standards are trusted to twice the tolerance. Without them, the shift may have any size.
     """
     has_standards = len(start.ei_min) > 0
+    from_molecule = ionisation.hydrogens * HYDROGEN
+    differences = {0.0, from_molecule, from_molecule + METHYL}
     spectrum, ci_time, votes = _votes(ei, ci, differences, ppm)
     shift = ci_time - start(ei_times)[spectrum]
     allowed = np.flatnonzero(np.abs(shift) <= (2 * rt_tolerance if has_standards else np.inf))
@@ -119,6 +124,9 @@ def refine(
     allowed = allowed[np.argsort(ei_times[spectrum[allowed]], kind="stable")]
     path = allowed[_best_path(ei_times[spectrum[allowed]], shift[allowed], votes[allowed])]
     if not len(path):
+        if not has_standards:
+            message = "the runs share no ions to align them by, so their times are taken as equal"
+            warnings.warn(message, MzkernWarning, stacklevel=3)
         return start
 
     times = ei_times[spectrum[path]]

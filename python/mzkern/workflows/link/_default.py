@@ -104,12 +104,12 @@ def _candidate_columns(
     ions, best = soft.peaks.take(pairs.ion), ranked.best_rows()
     return {
         "spectrum": pairs.spectrum,
-        "mz": ions.mz,
+        "mz": ions.listed_mz,
         "ci_id": ions.ids[ions.spectrum],
         "formula": parents.texts(best),
         "score": score,
         "neutral_formula": parents.texts(best, without_hydrogens=settings.ionisation.hydrogens),
-        "error_ppm": parents.errors(best),
+        "error_ppm": ions.listed_error(parents.errors(best)),
         "other_formulas": ranked.runners_up(parents, _OTHER_FORMULAS),
         "explained": explained,
         "partners": partner_names(soft.partners[pairs.ion], settings.partners),
@@ -138,6 +138,6 @@ def _peak_columns(
     listed_rows[monoisotopic] = rows
     return {
         "formula": fragments.texts(listed_rows),
-        "error_ppm": fragments.errors(listed_rows),
+        "error_ppm": ei.listed.listed_error(fragments.errors(listed_rows)),
         "reason": reasons,
     }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,13 +15,19 @@ from mzkern._runtime import resolve_threads
 from mzkern._typing import Booleans
 from mzkern.formula import ElementBounds
 from mzkern.signals import Pseudospectra, Run
-from mzkern.workflows.link import _alignment, _default, _msdecipher
-from mzkern.workflows.link._accuracy import covering_ppm, measure_accuracy, require_accurate_mass
+from mzkern.workflows.link import _default, _msdecipher
+from mzkern.workflows.link._accuracy import (
+    covering_ppm,
+    measure_accuracy,
+    require_accurate_mass,
+    typical_ppm,
+)
+from mzkern.workflows.link._alignment import Alignment, from_standards, refine, require_overlap
 from mzkern.workflows.link._classes import COMPOUND_CLASSES
 from mzkern.workflows.link._formulas import as_bounds
 from mzkern.workflows.link._peaks import Peaks
 from mzkern.workflows.link._result import Links, tables
-from mzkern.workflows.link._settings import HYDROGEN, IONISATIONS, METHYL, Settings
+from mzkern.workflows.link._settings import IONISATIONS, Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +58,7 @@ def link_spectra(
     ionisation: str = "methane",
     standards: ArrayLike | None = None,
     align: bool | None = None,
+    recalibrate: bool = True,
     ppm: float | None = None,
     rt_tolerance: float | None = None,
     elements: ElementBounds | None = None,
@@ -77,7 +83,8 @@ def link_spectra(
         ionisation: ``"methane"`` CI or ``"apci"``, which give [M+H]+, or ``"fi"`` for M+.
         standards: Rows of the minutes at which one standard elutes in the EI and in the soft run.
         align: Whether ions that both runs share correct the times. True [False].
-        ppm: The mass tolerance. Measured on the EI run, and at least 4 [3].
+        recalibrate: For the default method, whether a run's measured mass bias is removed.
+        ppm: The mass tolerance. Measured, and at least 4 [3].
         rt_tolerance: In minutes. 0.05, or more if the alignment scatters more [0.05].
         elements: The bounds of a molecule. C H N O S P Si and halogens [50 of C H N O S Si P].
         min_ei_peaks, min_ci_peaks: Smaller spectra are left out. 5 and 1 [20 and 20].
@@ -103,37 +110,30 @@ def link_spectra(
     ei_run, ci_run = _as_peaks(ei, "ei", "EI"), _as_peaks(ci, "ci", "soft")
     large_ei = _large(ei_run, min_ei_peaks, "min_ei_peaks", "EI")
     large_ci = _large(ci_run, min_ci_peaks, "min_ci_peaks", "soft")
+    accuracies = [None if published else measure_accuracy(run) for run in (ei_run, ci_run)]
+    recalibrate = as_choice(recalibrate, "recalibrate", (True, False))
+    ei_bias, ci_bias = (each.bias if each and recalibrate else 0.0 for each in accuracies)
+    ei_run, ci_run = ei_run.without_bias(ei_bias), ci_run.without_bias(ci_bias)
     ei_peaks, ci_peaks = ei_run.take_spectra(large_ei), ci_run.take_spectra(large_ci)
     ei_times = ei_peaks.sums(ei_peaks.rt) / ei_peaks.sizes()
 
-    accuracy = None if published else measure_accuracy(ei_peaks)
     if ppm is None:
-        ppm = _PUBLISHED_PPM if published else covering_ppm(accuracy)
+        ppm = _PUBLISHED_PPM if published else covering_ppm(accuracies, recalibrate)
     ppm = _as_tolerance(ppm, "ppm", _MOST_PPM)
     window = _USUAL_RT_TOLERANCE
     if rt_tolerance is not None:
         window = _as_tolerance(rt_tolerance, "rt_tolerance", _MOST_RT_TOLERANCE)
 
-    alignment = (
-        _alignment.Alignment() if standards is None else _alignment.from_standards(standards)
-    )
-    _alignment.require_overlap(ei_run, ci_run, alignment)
-    if not published if align is None else as_choice(align, "align", (True, False)):
-        to_soft_ion = soft.hydrogens * HYDROGEN
-        alignment = _alignment.refine(
-            alignment,
-            ei_peaks,
-            ei_times,
-            ci_peaks,
-            differences={0.0, to_soft_ion, to_soft_ion + METHYL},
-            ppm=ppm,
-            rt_tolerance=window,
+    alignment = Alignment() if standards is None else from_standards(standards)
+    require_overlap(ei_run, ci_run, alignment)
+    if align is None:
+        align = not published
+    if as_choice(align, "align", (True, False)):
+        alignment = refine(
+            alignment, ei_peaks, ei_times, ci_peaks, ionisation=soft, ppm=ppm, rt_tolerance=window
         )
-        if alignment.source == "none":
-            message = "the runs share no ions to align them by, so their times are taken as equal"
-            warnings.warn(message, MzkernWarning, stacklevel=2)
-        elif rt_tolerance is None and not published:
-            window = float(np.fmax(window, _SPREADS_IN_TOLERANCE * alignment.spread_min))
+    if rt_tolerance is None and not published:
+        window = float(np.fmax(window, _SPREADS_IN_TOLERANCE * alignment.spread_min))
 
     settings = Settings(
         ionisation=soft,
@@ -141,7 +141,7 @@ def link_spectra(
         min_partners=min_differences,
         classes=[as_bounds(each) for each in classes],
         ppm=ppm,
-        typical_ei_ppm=math.inf if accuracy is None else accuracy.typical,
+        typical_ei_ppm=typical_ppm(accuracies[0], recalibrate),
         rt_tolerance=window,
         top=as_integer(top, "top", minimum=1),
         top_by=as_choice(top_by, "top_by", ("mz", "intensity")),
@@ -160,6 +160,8 @@ def link_spectra(
         warnings.warn(message, MzkernWarning, stacklevel=2)
     used = {
         "ppm": ppm,
+        "ei_bias_ppm": ei_bias,
+        "ci_bias_ppm": ci_bias,
         "rt_tolerance": window,
         "elements": list(classes),
         "min_ei_peaks": min_ei_peaks,

@@ -1,6 +1,6 @@
 """The peaks of a run as flat arrays, and the search for a peak by m/z and time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,14 +21,19 @@ def tolerance(mz: Doubles, ppm: float) -> Doubles:
 
 @dataclass(frozen=True)
 class Peaks:
-    """Peaks in order of spectrum and m/z. ``area`` is ``listed_area`` with its gaps filled."""
+    """Peaks in order of spectrum and m/z.
+
+    ``area`` is ``listed_area`` with its gaps filled, and ``mz`` is ``listed_mz / mass_factor``.
+    """
 
     mz: Doubles
     rt: Doubles
     area: Doubles
+    listed_mz: Doubles
     listed_area: Doubles
     spectrum: Integers
     ids: NDArray[Any]
+    mass_factor: float = 1.0
 
     @classmethod
     def of(cls, spectra: Pseudospectra) -> "Peaks":
@@ -39,7 +44,9 @@ class Peaks:
             weakest = -maxima(spectrum[known], -area[known], len(spectra), -np.inf)
             weakest[np.isinf(weakest)] = area[known].min() if known.any() else 1.0
             area = np.where(known, area, weakest[spectrum])
-        return cls(spectra.mz, spectra.rt_min, area, spectra.intensity, spectrum, spectra.ids)
+        return cls(
+            spectra.mz, spectra.rt_min, area, spectra.mz, spectra.intensity, spectrum, spectra.ids
+        )
 
     def __len__(self) -> int:
         return len(self.mz)
@@ -61,16 +68,22 @@ class Peaks:
 
     def take(self, kept: Booleans | Integers) -> "Peaks":
         """Keep some peaks. The spectra keep their numbers, even those left empty."""
-        mz, rt, area, listed = (
-            each[kept] for each in (self.mz, self.rt, self.area, self.listed_area)
-        )
-        return Peaks(mz, rt, area, listed, self.spectrum[kept], self.ids)
+        names = ("mz", "rt", "area", "listed_mz", "listed_area", "spectrum")
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
     def take_spectra(self, kept: Booleans) -> "Peaks":
         """Keep whole spectra, and number them anew."""
         peaks = self.take(kept[self.spectrum])
         spectrum = (np.cumsum(kept) - 1)[peaks.spectrum]
-        return Peaks(peaks.mz, peaks.rt, peaks.area, peaks.listed_area, spectrum, self.ids[kept])
+        return replace(peaks, spectrum=spectrum, ids=self.ids[kept])
+
+    def without_bias(self, ppm: float) -> "Peaks":
+        """Correct masses that were measured too high by ``ppm``."""
+        return replace(self, mz=self.listed_mz / (1 + 1e-6 * ppm), mass_factor=1 + 1e-6 * ppm)
+
+    def listed_error(self, error_ppm: Doubles) -> Doubles:
+        """Turn the errors of corrected masses into those of the measured ones."""
+        return error_ppm * self.mass_factor + 1e6 * (self.mass_factor - 1)
 
     def weights(self) -> Doubles:
         """Return equation 1 of the paper: heavy fragments say more, and no peak dominates."""

@@ -34,7 +34,7 @@ class Links:
         spectra: A row an EI spectrum that was large enough, with its counts of both.
         ion: What the candidates are taken to be, such as "[M+H]+".
         settings: The arguments of ``link_spectra`` that have a default by method or by
-            measurement, as they were used.
+            measurement, as they were used, and the mass bias that was removed from each run.
     """
 
     candidates: pd.DataFrame
@@ -147,7 +147,7 @@ def tables(
     )
     measured = {
         "ei_id": ei.ids[ei.spectrum],
-        "mz": ei.mz,
+        "mz": ei.listed_mz,
         "rt_min": ei.rt,
         "intensity": ei.listed_area,
     }

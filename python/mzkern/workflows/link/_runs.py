@@ -38,7 +38,7 @@ class EiSpectra:
         parent, heavy = find_isotopes(run, CoelutionIndex(run, reach), settings.ppm)
         monoisotopic, in_large = parent == np.arange(len(run)), large[run.spectrum]
         self.listed = run.take_spectra(large)
-        self.parent_mz = np.where(monoisotopic, np.nan, run.mz[parent])[in_large]
+        self.parent_mz = np.where(monoisotopic, np.nan, run.listed_mz[parent])[in_large]
         self.peaks = self.listed.take(monoisotopic[in_large])
         weights = self.peaks.weights()
         self.share = weights / self.peaks.sums(weights)[self.peaks.spectrum]
@@ -61,7 +61,8 @@ class EiSpectra:
         found = self._strays.strongest(wanted, width, self._times[each]) >= 0
         found[self.peaks.in_same_spectrum(each, wanted - width, wanted + width)[0]] = True
         if (raw := self._settings.ei_raw) is not None:
-            scans = probe(raw, "ei_raw", self._times[spectrum], mz, width.reshape(mz.shape))
+            measured = mz * self.peaks.mass_factor
+            scans = probe(raw, "ei_raw", self._times[spectrum], measured, width.reshape(mz.shape))
             found |= scans.heights.ravel() > 0
         return found.reshape(mz.shape)
 
@@ -116,7 +117,7 @@ class SoftIons:
                 np.column_stack([*own, targets]),
                 np.column_stack([*own_widths, widths]),
             )
-            scans = probe(settings.ci_raw, "ci_raw", ions.rt, targets, widths)
+            scans = probe(settings.ci_raw, "ci_raw", ions.rt, targets * run.mass_factor, widths)
             partners |= _are_partners(scans.heights[:, 2:], scans.heights[:, :1], differences)
             heavy = heavy.with_raw(scans)
 
@@ -138,7 +139,7 @@ def _derived_from(
     ions: Peaks, sources: Peaks, differences: Doubles, reach: float, ppm: float
 ) -> Doubles:
     index, width = CoelutionIndex(sources, reach), tolerance(ions.mz, ppm)
-    source_mz, source_area = np.append(sources.mz, np.nan), np.append(sources.area, 0.0)
+    source_mz, source_area = np.append(sources.listed_mz, np.nan), np.append(sources.area, 0.0)
     derived_from = np.full(len(ions), np.nan)
     for difference in dict.fromkeys([*_LOSSES, *-differences]):
         source = index.strongest(ions.mz + difference, width, ions.rt)
