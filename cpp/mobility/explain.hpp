@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "runtime/executor.hpp"
+#include "runtime/isa.hpp"
 #include "runtime/matrix.hpp"
 
 namespace mzkern::mobility {
@@ -64,5 +65,10 @@ struct Tally {
 // Fills `evidence` (a log probability a channel) and `amounts` (channels x species, expected).
 Tally explain(const Channels& channels, const Species& species, std::span<double> evidence,
               std::span<double> amounts, Executor& executor);
+
+// One task of `explain`: the channels from `first` to `end`.
+template <Isa>
+void explain_range(const Channels& channels, const Species& species, Index first, Index end,
+                   std::span<double> evidence, std::span<double> amounts, Tally& tally);
 
 }  // namespace mzkern::mobility

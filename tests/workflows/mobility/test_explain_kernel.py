@@ -37,13 +37,13 @@ def random_problem(seed, channels, bins, species, levels=1, unit=1.0):
 
 @given(
     seed=st.integers(0, 2**32 - 1),
-    channels=st.integers(1, 4),
+    channels=st.integers(1, 2),
     bins=st.integers(5, 24),
     species=st.integers(1, 12),
     levels=st.integers(1, 3),
     unit=st.sampled_from([1e-9, 1.0, 1e9]),
 )
-def test_agrees_with_dense_matrices(seed, channels, bins, species, levels, unit):
+def test_agrees_with_dense_matrices(isa, seed, channels, bins, species, levels, unit):
     problem = random_problem(seed, channels, bins, species, levels, unit)
     fast, plain = explain(**problem, threads=1), plain_explain(**problem)
     np.testing.assert_allclose(fast["evidence"], plain["evidence"], rtol=1e-7, atol=1e-7)

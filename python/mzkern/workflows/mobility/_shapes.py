@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mzkern._typing import Doubles, Integers
+from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.workflows.mobility import _search, _signal
 from mzkern.workflows.mobility._calibration import Calibration, calibrate
 from mzkern.workflows.mobility._mixture import (
@@ -35,8 +35,7 @@ _SHIFT_SCATTERS = (LEAST_SCATTER, 0.03, 0.06, 0.12, 0.24)
 _SHIFT_PER_BROADENING = 0.3
 # Scores are good to about this much, so rivals are weighed as if they differed that much less.
 _DOUBT = 2.0
-# A component under this share of the largest one's relative error could be that error.
-_FAINTEST = 0.05
+_SKIRT_HEIGHT, _SKIRT_WIDTHS = 0.05, 10.0
 _SAME_SPECTRUM = 0.99  # cosine
 _OVERLAPPING = 3.0  # widths
 
@@ -89,8 +88,7 @@ def fit_shapes(matrix: Doubles, count: int | None, threads: int) -> ShapeFit | N
 
     best = _search.drop_blends(voting, best)
     groups = _group_by_spectrum(best, calibration.width)
-    sizes = groups @ best.amounts.sum(axis=0)
-    groups = groups[sizes >= _FAINTEST * calibration.noise.relative * sizes.max()]
+    groups = groups[_stand_out(groups, best, calibration)]
     found = len(groups)
     if count is not None and count != found:
         best = _search.force_count(voting, _search.hold_ballot(voting), best, count)
@@ -123,6 +121,16 @@ def _group_by_spectrum(fit: Explanation, width: float) -> Doubles:
             groups.append(home := np.zeros(len(positions)))
         home[species] = 1
     return np.array(groups)
+
+
+def _stand_out(groups: Doubles, fit: Explanation, calibration: Calibration) -> Booleans:
+    """Mark the components that are more than the error in a strong neighbour's skirt."""
+    sizes = groups @ fit.amounts.sum(axis=0)
+    positions = groups @ fit.species.positions / groups.sum(axis=1)
+    near = np.abs(positions[:, None] - positions) < _SKIRT_WIDTHS * calibration.width
+    return np.asarray(
+        sizes >= _SKIRT_HEIGHT * calibration.noise.relative * (near * sizes).max(axis=1)
+    )
 
 
 def _average_amounts(channels: Channels, rivals: list[Explanation]) -> Doubles:

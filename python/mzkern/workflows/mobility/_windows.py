@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mzkern._typing import Doubles, Integers
+from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.signals import IonTraces
 from mzkern.workflows.mobility import _signal
 from mzkern.workflows.mobility._measures import match_channels
@@ -16,6 +16,8 @@ SAME_ION_PPM = 50.0  # between two scans of a TOF, each with channels of its own
 
 _NOTCH = 4.0  # sigmas to either side of an apex
 _FAINTEST = 0.005  # of the tallest ion peak
+_FAINTEST_ECHO = 0.03  # of the ion's own tallest peak, which leaves echoes in multiplexed data
+_LEAST_FLANK = 0.3
 _PEAK_OVER_NOISE = 8.0
 _LEAST_PROMINENCE = 0.4  # of a peak's height
 # The search costs the square of a window's length, so longer ones are cut at their valleys.
@@ -56,14 +58,25 @@ def find_ion_peaks(traces: IonTraces) -> IonPeaks:
     smoothed = _signal.smooth(signal, sigma)
     variance = _signal.quiet_variance(signal)
     clear = _signal.clear_peaks(signal, smoothed, variance)
-    tall, smoothed = tall[clear], smoothed[clear]
+    tall, signal, smoothed = tall[clear], signal[clear], smoothed[clear]
 
     least = max(_FAINTEST * heights.max(), _PEAK_OVER_NOISE * np.sqrt(variance))
     prominence = smoothed + _running_maximum(-smoothed, int(np.ceil(_NOTCH * sigma)))
     is_apex = smoothed == _running_maximum(smoothed, int(np.ceil(sigma)))
     is_apex &= prominence > np.maximum(least, _LEAST_PROMINENCE * smoothed)
+    is_apex &= prominence > _FAINTEST_ECHO * heights[tall, None]
     ions, bins = np.nonzero(is_apex)
+    broad = _is_broad(signal, ions, bins, sigma)
+    ions, bins = ions[broad], bins[broad]
     return IonPeaks(tall[ions], bins, prominence[ions, bins], sigma)
+
+
+def _is_broad(traces: Doubles, ions: Integers, bins: Integers, sigma: float) -> Booleans:
+    """Tell peaks from spikes: both flanks must have a fair part of a Gaussian's height."""
+    lag = max(int(sigma / 2), 1)
+    flanks = [traces[ions, np.clip(bins + side, 0, traces.shape[1] - 1)] for side in (-lag, lag)]
+    expected = traces[ions, bins] * np.exp(-0.5 * (lag / sigma) ** 2)
+    return np.asarray(flanks[0] * flanks[1] > (_LEAST_FLANK * expected) ** 2)
 
 
 def _running_maximum(traces: Doubles, reach: int) -> Doubles:
