@@ -8,12 +8,14 @@ import os
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 from mzkern import MzkernWarning, io
 from mzkern.simulate import mobility_mixture
 from mzkern.workflows import mobility
+from mzkern.workflows.mobility._shapes import fit_shapes
 
 # Name: the simulator's arguments, and whether the solver is told the count.
 CASES = {
@@ -33,10 +35,19 @@ def trial(seed: int, arguments: dict[str, float], is_told: bool) -> list[bool]:
     truth = mobility_mixture(seed=seed, **arguments)
     pure = {str(isomer): truth.pure(isomer) for isomer in range(truth.isomers)}
     count = len(truth.apexes)
-    results = [
-        mobility.resolve(truth.traces, n_components=count if is_told else None, method=method)
-        for method in METHODS
-    ]
+    # All methods start from the same search for the count and the ions, so it is run only once.
+    searches: dict[bytes, object] = {}
+
+    def search_once(matrix: np.ndarray, *settings: object) -> object:
+        if (key := matrix.tobytes()) not in searches:
+            searches[key] = fit_shapes(matrix, *settings)
+        return searches[key]
+
+    with mock.patch("mzkern.workflows.mobility._resolve.fit_shapes", search_once):
+        results = [
+            mobility.resolve(truth.traces, n_components=count if is_told else None, method=method)
+            for method in METHODS
+        ]
     passes = [
         mobility.validate(result, pure).passed and (count > 1 or len(result.components) == 1)
         for result in results

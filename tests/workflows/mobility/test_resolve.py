@@ -76,12 +76,13 @@ def test_isomers_among_nine_other_species(tailing):
         assert result.components[verdict.component - 1].precursor_mz == truth.precursor_mz[0]
 
 
-@pytest.mark.parametrize("noise", ["none", "baseline", "gaussian"])
+@pytest.mark.parametrize("noise", ["none", "baseline", "offset", "gaussian"])
 def test_other_kinds_of_noise_add_no_components(pair, noise):
     random, mean = np.random.default_rng(0), pair.profiles @ pair.spectra
     matrix = {
         "none": mean,
         "baseline": random.poisson(mean + 20),
+        "offset": random.poisson(mean) + 1e4,
         "gaussian": random.poisson(mean) + random.normal(0, 5, mean.shape),
     }[noise]
     result = resolve(dataclasses.replace(pair.traces, intensity=matrix))
@@ -168,6 +169,13 @@ def test_windows_follow_the_low_energy_apexes_less_the_shift():
     np.testing.assert_allclose([(w.low + w.high) / 2 for w in result.windows], [40.5, 120], atol=1)
     assert [component.precursor_mz for component in result.components] == [100, 100, 160]
     np.testing.assert_allclose(resolve(high).apexes, centres, atol=0.1)
+
+
+def test_spikes_far_from_the_peaks_get_no_window():
+    random = np.random.default_rng(0)
+    matrix = random.poisson(gaussians(120, [20, 24], 2.0) @ own_spectra(random, 2))
+    matrix[50:] += 200 * (random.random((70, 60)) < 0.03)
+    np.testing.assert_allclose(resolve(drift(matrix)).apexes, [20, 24], atol=0.1)
 
 
 def test_a_long_stretch_is_cut_without_losing_or_doubling_a_species():

@@ -16,14 +16,12 @@ from mzkern.signals import IonTraces
 from mzkern.workflows.mobility import _precursors, _windows
 from mzkern.workflows.mobility._measures import negative_share, spline_apex
 from mzkern.workflows.mobility._results import Component, DriftPeak, Resolution, Window
-from mzkern.workflows.mobility._shapes import ShapeFit, fit_shapes
+from mzkern.workflows.mobility._shapes import MOST_SPECIES, ShapeFit, fit_shapes
 from mzkern.workflows.mobility._solvers import METHODS, Method, Solution, solve
 from mzkern.workflows.mobility._windows import FEWEST_BINS, IonPeaks, Notch, bin_width
 
 _DRIFT_NAME = re.compile(r"drift|mobilit|arrival|k0|ccs|\b(dt|at|bins?)\b", re.IGNORECASE)
 _SLOW_UNITS = ("s", "min", "h", "nm")
-# The search adds one component at a time, each time weighing all pairs of them.
-_MOST_COMPONENTS = 100
 
 
 def resolve(
@@ -157,13 +155,13 @@ class _Analysis:
             raise ValueError(
                 f"{self.count} components are more than the {bins} bins of {self.name_of(notch)}"
             )
-        if self.count is not None and self.count > _MOST_COMPONENTS:
-            raise ValueError(f"{self.count} components are past the limit of {_MOST_COMPONENTS}")
+        if self.count is not None and self.count > MOST_SPECIES:
+            raise ValueError(f"{self.count} components are past the limit of {MOST_SPECIES}")
 
     def add_window(self, notch: Notch) -> bool:
         """Resolve one window, and tell whether it held anything."""
         matrix, axis = self.high.intensity[notch.rows], self.high.axis[notch.rows]
-        if (shapes := fit_shapes(matrix, self.count, self.threads)) is None:
+        if (shapes := fit_shapes(matrix, self.count, notch.narrowest, self.threads)) is None:
             return False
         if self.count is not None and self.count > shapes.found:
             held = "a single species" if shapes.found == 1 else f"only {shapes.found} species"

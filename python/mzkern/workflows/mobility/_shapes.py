@@ -22,9 +22,13 @@ from mzkern.workflows.mobility._mixture import (
 )
 from mzkern.workflows.mobility._saturation import Saturation, saturate
 
+# The search adds one species at a time, each time weighing all pairs of them.
+MOST_SPECIES = 100
+
 # Broad peaks are summed down to a sigma of 2 to 4 bins, which loses nothing.
 _BINS_PER_SIGMA = 2.0
 _FEWEST_BINS = 8
+_PEDESTAL_CHANNELS = 50  # among so many, some bin holds no ion
 # Signal to noise of a channel's peak: to get an intensity, and to help in finding the species.
 _REPORTED, _VOTING = 3.7, 5.0
 _VOTERS = 1000
@@ -65,16 +69,21 @@ def sum_bins(matrix: Doubles, binning: int) -> Doubles:
     return np.ascontiguousarray(summed.T)
 
 
-def fit_shapes(matrix: Doubles, count: int | None, threads: int) -> ShapeFit | None:
-    """Resolve a window of bins x channels; None if it holds no peak."""
+def fit_shapes(
+    matrix: Doubles, count: int | None, narrowest: float, threads: int
+) -> ShapeFit | None:
+    """Resolve a window of bins x channels; None if it has no peak of a sigma over ``narrowest``."""
     occupied = np.flatnonzero(np.ptp(matrix, axis=0) > 0)
     if not occupied.size:
         return None
-    matrix = matrix[:, occupied]
+    # A pedestal under all channels is electronic: no ions, and so no counting noise.
+    pedestal = max(matrix.min(), 0) if matrix.shape[1] >= _PEDESTAL_CHANNELS else 0
+    matrix = matrix[:, occupied] - pedestal
     sigma = _signal.typical_sigma(matrix.T)
     binning = max(min(int(sigma / _BINS_PER_SIGMA), len(matrix) // _FEWEST_BINS), 1)
     traces = sum_bins(matrix, binning)
-    if (calibration := calibrate(traces, sigma / binning)) is None:
+    calibration = calibrate(traces, sigma / binning)
+    if calibration is None or calibration.sigma * binning < narrowest:
         return None
     clarity = _clarity(traces, calibration)
     order = np.argsort(-clarity, kind="stable")
@@ -173,7 +182,9 @@ def _find_species(
     distortion = calibration.width_scatter + calibration.saturation.broadening
     scatter = max(LEAST_SCATTER, _SHIFT_PER_BROADENING * distortion)
     channels = weigh_channels(traces, calibration, scatter, threads)
-    best = _search.search(channels, _search.hold_ballot(channels), traces.shape[1])
+    best = _search.search(
+        channels, _search.hold_ballot(channels), min(traces.shape[1], MOST_SPECIES)
+    )
     for wider in (value for value in _SHIFT_SCATTERS if value > 1.5 * scatter):
         looser = weigh_channels(traces, calibration, wider, threads)
         trial = _search.prune(looser, relax(looser, best.species))
@@ -188,7 +199,7 @@ def _confirm_saturation(traces: Doubles, calibration: Calibration, threads: int)
 
     def first_score(trial: Calibration) -> float:
         channels = weigh_channels(traces, trial, LEAST_SCATTER, threads)
-        species = _search.elect(_search.hold_ballot(channels), traces.shape[1])
+        species = _search.elect(_search.hold_ballot(channels), min(traces.shape[1], MOST_SPECIES))
         return relax(channels, species, steps=4).score + channels.log_scale
 
     linear = dataclasses.replace(calibration, saturation=Saturation())

@@ -31,7 +31,7 @@ def smooth(traces: Doubles, sigma: float) -> Doubles:
 
 def half_height_sigma(trace: Doubles, apex: int) -> float:
     """Return a peak's sigma from its width at half height, or from one side if it is cut off."""
-    half = (trace[apex] + max(trace.min(), 0)) / 2
+    half = (trace[apex] + trace.min()) / 2
     sides = []
     for side in (trace[apex:], trace[apex::-1]):
         if (below := np.flatnonzero(side < half)).size:
@@ -42,14 +42,16 @@ def half_height_sigma(trace: Doubles, apex: int) -> float:
 
 def typical_sigma(traces: Doubles) -> float:
     """Return the sigma of the tallest peaks, in bins."""
-    heights = np.ptp(traces, axis=1)
+    # Unlike a height, the product of neighbouring bins is not raised by a spike.
+    lifted = traces - traces.min(axis=1, keepdims=True)
+    heights = np.sqrt(np.einsum("cb,cb->c", lifted[:, 1:], lifted[:, :-1]))
     tallest = np.argsort(-heights, kind="stable")[:_WIDTH_CHANNELS]
-    tallest = tallest[heights[tallest] > 0.05 * heights.max()]
+    tallest = tallest[heights[tallest] >= 0.05 * heights.max()]
     sigma = 1.0
-    for _ in range(2):  # noise on a broad peak makes it look narrow, until it is smoothed enough
+    for _ in range(3):  # noise on a broad peak makes it look narrow, until it is smoothed enough
         sigmas = [
             half_height_sigma(trace, int(trace.argmax()))
-            for trace in smooth(traces[tallest], sigma)
+            for trace in smooth(lifted[tallest], sigma)
         ]
         if not np.isfinite(sigmas).any():
             break

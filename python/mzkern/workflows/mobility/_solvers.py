@@ -93,7 +93,8 @@ def _choose(matrix: Doubles, shapes: ShapeFit, offset: float, threads: int) -> S
 
     # Nothing is gained by fitting better than the noise.
     enough = _CLEARLY_BETTER * misfit(shapes.profiles, shapes.spectra)
-    if enough > _CLEARLY_BETTER * matrix.size:
+    # A misfit of one a bin is noise, and nothing is gained by fitting better.
+    if enough > _CLEARLY_BETTER * matrix.size and matrix.max() > 0:
         reason = "one peak shape does not fit all species"
         pure = Solution(*_pure_variables(matrix, count, offset, threads), "simplisma", reason)
         if pure.negative < _HARMLESS_NEGATIVE and misfit(pure.profiles, pure.spectra) < enough:

@@ -22,6 +22,7 @@ _PEAK_OVER_NOISE = 8.0
 _LEAST_PROMINENCE = 0.4  # of a peak's height
 # The search costs the square of a window's length, so longer ones are cut at their valleys.
 _LONGEST = 60.0  # sigmas
+_NARROWEST = 0.25  # of the sigma of the whole file
 _END_LEEWAY = 0.1  # bins, for limits that were rounded when they were typed
 # High-energy ions arrive 2-3 bins earlier on the paper's instrument.
 _LARGEST_SHIFT_BINS, _LARGEST_SHIFT_SIGMAS = 6.0, 3.0
@@ -41,10 +42,14 @@ class IonPeaks:
 
 @dataclass(frozen=True)
 class Notch:
-    """The bins to resolve. Only components whose apex lies in ``core`` are this window's own."""
+    """The bins to resolve. Only components whose apex lies in ``core`` are this window's own.
+
+    Peaks with a sigma under ``narrowest`` bins are spikes, and mean that the window is empty.
+    """
 
     rows: slice
     core: tuple[float, float] = (-np.inf, np.inf)
+    narrowest: float = 0.0
 
 
 def find_ion_peaks(traces: IonTraces) -> IonPeaks:
@@ -54,6 +59,7 @@ def find_ion_peaks(traces: IonTraces) -> IonPeaks:
     if not tall.size:
         return IonPeaks(tall, tall, np.empty(0), 1.0)
     signal = traces.intensity.T[tall]
+    signal -= signal.min(axis=1, keepdims=True)
     sigma = _signal.typical_sigma(signal)
     smoothed = _signal.smooth(signal, sigma)
     variance = _signal.quiet_variance(signal)
@@ -144,7 +150,7 @@ def notches_around(
         ):
             rows = slice(max(low - margin, start), min(high + margin, stop))
             core = (axis[low] if low > start else -np.inf, axis[high] if high < stop else np.inf)
-            notches.append(Notch(rows, core))
+            notches.append(Notch(rows, core, _NARROWEST * sigma / step))
     return notches
 
 
