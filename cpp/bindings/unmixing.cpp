@@ -186,9 +186,10 @@ py::array run_unimodal(const py::array& gram, const py::array& cross, const py::
   return profiles.array;
 }
 
-py::tuple run_poisson_ratios(const py::object& matrix, const py::array& item_factor,
-                             const py::array& depth_factor, int threads) {
-  const Data data = matrix_data(matrix);
+py::tuple run_poisson_ratios(const py::object& matrix, Entries entries,
+                             const py::array& item_factor, const py::array& depth_factor,
+                             int threads) {
+  const Data data = matrix_data(matrix, entries);
   const ConstTile items = tile_of(item_factor, -1, data.items);
   const ConstTile depth = tile_of(depth_factor, items.rows, data.depth);
   Output item_ratios(items.rows, data.items), depth_ratios(items.rows, data.depth);

@@ -1,8 +1,6 @@
 #include "unmixing/dense_loops.hpp"
 
-#include <cstdint>
-
-#include "unmixing/vectors.hpp"
+#include "unmixing/simd_support.hpp"
 
 namespace mzkern::MZKERN_ISA {
 namespace {
@@ -17,26 +15,51 @@ constexpr int kBlockVectors = kVectorRegisters == 32 ? 4 : 3;
 // Lines combined before the sums go back to memory. Each is a stream for the prefetcher to follow.
 constexpr Index kLinesAtOnce = 16;
 
-// The address may lie past the array, so it is never formed as a pointer.
-MZKERN_INLINE void prefetch(const double* base, Index offset) {
-  const auto address = reinterpret_cast<std::uintptr_t>(base) + offset * sizeof(double);
-  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
-}
+// Fetches the data that comes after the lines at hand. Each block of components fetches its own
+// share, so that memory is busy while all of them compute, and not during the first alone.
+class Lookahead {
+ public:
+  Lookahead(Index distance, Index block, Index blocks) : distance_(distance) {
+    const Index share = blocks == 1 ? kBlockVectors : blocks < kBlockVectors ? 2 : 1;
+    first_ = block * share;
+    end_ = std::min<Index>(first_ + share, kBlockVectors);
+  }
+
+  // The kBlockVectors pieces of data are `spacing` apart from `source` on.
+  MZKERN_INLINE void fetch(const double* source, Index spacing) const {
+    for (Index piece = first_; piece < end_; ++piece) prefetch(source, distance_ + piece * spacing);
+  }
+
+ private:
+  Index distance_, first_, end_;
+};
 
 // Cuts the components into blocks of nearly equal size: 10 is 5 + 5, not 6 + 4.
-template <class Call>
-MZKERN_INLINE void for_each_block(Index components, Call&& call) {
-  Index blocks = ceil_div(components, kBlockComponents);
-  for (Index first = 0; first < components; --blocks) {
-    const Index size = ceil_div(components - first, blocks);
-    with_constant<kBlockComponents>(size, [&](auto constant) { call(first, constant); });
-    first += size;
+class Blocks {
+ public:
+  explicit Blocks(Index components)
+      : count_(ceil_div(components, kBlockComponents)),
+        size_(components / count_),
+        larger_(components % count_) {}
+
+  // Calls call(first component, size as a constant, lookahead).
+  template <class Call>
+  MZKERN_INLINE void for_each(Index distance, Call&& call) const {
+    for (Index block = 0, first = 0; block < count_; ++block) {
+      const Index size = size_ + (block < larger_);
+      const Lookahead ahead(distance, block, count_);
+      with_constant<kBlockComponents>(size, [&](auto constant) { call(first, constant, ahead); });
+      first += size;
+    }
   }
-}
+
+ private:
+  Index count_, size_, larger_;
+};
 
 // Covers Vectors whole vectors at a time, or with Vectors == 1 whatever is left of a row.
 template <int Components, int Vectors>
-void combine_block(MatrixView<const double> weights, ConstTile lines, Tile out, Index ahead) {
+void combine_block(MatrixView<const double> weights, ConstTile lines, Tile out, Lookahead ahead) {
   for (Index column = 0; column < lines.columns; column += Vectors * kWidth) {
     const Index lanes = Vectors > 1 ? kWidth : std::min(kWidth, lines.columns - column);
     Doubles sums[Components][Vectors];
@@ -50,8 +73,8 @@ void combine_block(MatrixView<const double> weights, ConstTile lines, Tile out, 
       Doubles values[Vectors];
       MZKERN_UNROLL for (int v = 0; v < Vectors; ++v) {
         values[v] = load_first(source + v * kWidth, lanes);
-        if (v * kWidth % 8 == 0) prefetch(source, ahead + v * kWidth);
       }
+      ahead.fetch(source, kWidth);
       MZKERN_UNROLL for (int c = 0; c < Components; ++c) {
         const Doubles weight = broadcast(weights(c, line));
         MZKERN_UNROLL for (int v = 0; v < Vectors; ++v) sums[c][v] += weight * values[v];
@@ -68,13 +91,13 @@ void combine_block(MatrixView<const double> weights, ConstTile lines, Tile out, 
 void add_combinations(MatrixView<const double> weights, ConstTile lines, Tile out) {
   const Range whole{0, lines.columns - lines.columns % (kBlockVectors * kWidth)};
   const Range rest{whole.count, lines.columns - whole.count};
+  const Blocks blocks(out.rows);
   for (Index line = 0; line < lines.rows; line += kLinesAtOnce) {
     const ConstTile group = lines.with_rows(Range{0, lines.rows}.piece(line, kLinesAtOnce));
-    for_each_block(out.rows, [&](Index first, auto size) {
+    blocks.for_each(kLinesAtOnce * lines.stride, [&](Index first, auto size, Lookahead ahead) {
       MatrixView<const double> own = weights;
       own.data = &weights(first, line);
       const Tile sums = out.with_rows({first, size()});
-      const Index ahead = kLinesAtOnce * lines.stride;
       combine_block<size(), kBlockVectors>(own, group.with_columns(whole), sums, ahead);
       combine_block<size(), 1>(own, group.with_columns(rest), sums.with_columns(rest), ahead);
     });
@@ -83,18 +106,18 @@ void add_combinations(MatrixView<const double> weights, ConstTile lines, Tile ou
 
 // Takes up to kBlockVectors lines. If there are fewer, the last stands in for the others.
 template <int Components>
-void dot_block(ConstTile vectors, ConstTile lines, Tile out, Index ahead) {
+void dot_block(ConstTile vectors, ConstTile lines, Tile out, Lookahead ahead) {
   const double* sources[kBlockVectors];
   MZKERN_UNROLL for (int l = 0; l < kBlockVectors; ++l) {
     sources[l] = lines.row(std::min<Index>(l, lines.rows - 1));
   }
   Doubles sums[Components][kBlockVectors] = {};
-  for_each_vector(lines.columns, [&](Index column, Index lanes) __attribute__((always_inline)) {
+  for_each_vector(lines.columns, [&](Index column, Index lanes) MZKERN_INLINED {
     Doubles values[kBlockVectors];
     MZKERN_UNROLL for (int l = 0; l < kBlockVectors; ++l) {
       values[l] = load_first(sources[l] + column, lanes);
-      prefetch(sources[l], column + ahead);
     }
+    ahead.fetch(sources[0] + column, lines.stride);
     MZKERN_UNROLL for (int c = 0; c < Components; ++c) {
       const Doubles factor = load_first(&vectors(c, column), lanes);
       MZKERN_UNROLL for (int l = 0; l < kBlockVectors; ++l) sums[c][l] += factor * values[l];
@@ -108,28 +131,39 @@ void dot_block(ConstTile vectors, ConstTile lines, Tile out, Index ahead) {
 }
 
 void add_dots(ConstTile vectors, ConstTile lines, Tile out) {
-  // A block of the vectors stays in the first-level cache while the lines go by.
-  for_each_block(vectors.rows, [&](Index first, auto size) {
-    const Range block{first, size()};
-    for (Index line = 0; line < lines.rows; line += kBlockVectors) {
-      const Range group = Range{0, lines.rows}.piece(line, kBlockVectors);
+  const Blocks blocks(vectors.rows);
+  for (Index line = 0; line < lines.rows; line += kBlockVectors) {
+    const Range group = Range{0, lines.rows}.piece(line, kBlockVectors);
+    blocks.for_each(2 * kBlockVectors * lines.stride, [&](Index first, auto size, Lookahead ahead) {
+      const Range block{first, size()};
       dot_block<size()>(vectors.with_rows(block), lines.with_rows(group),
-                        out.with_rows(block).with_columns(group), kBlockVectors * lines.stride);
+                        out.with_rows(block).with_columns(group), ahead);
+    });
+  }
+}
+
+template <int Rows>
+void add_moments_of(ConstTile tile, Tile out) {
+  Doubles sums[Rows] = {}, squares[Rows] = {};
+  for_each_vector(tile.columns, [&](Index column, Index lanes) MZKERN_INLINED {
+    MZKERN_UNROLL for (int r = 0; r < Rows; ++r) {
+      const Doubles values = load_first(&tile(r, column), lanes);
+      sums[r] += values;
+      squares[r] += values * values;
     }
   });
+  MZKERN_UNROLL for (int r = 0; r < Rows; ++r) {
+    out(0, r) += total(sums[r]);
+    out(1, r) += total(squares[r]);
+  }
 }
 
 void add_row_moments(ConstTile tile, Tile out) {
-  for (Index row = 0; row < tile.rows; ++row) {
-    Doubles sum{}, squares{};
-    for_each_vector(tile.columns, [&](Index column, Index lanes) {
-      const Doubles values = load_first(&tile(row, column), lanes);
-      prefetch(&tile(row, column), 2 * tile.stride);
-      sum += values;
-      squares += values * values;
+  constexpr int kRowsAtOnce = 4;  // independent sums hide the latency of an addition
+  for (Index first = 0; first < tile.rows; first += kRowsAtOnce) {
+    with_constant<kRowsAtOnce>(tile.rows - first, [&](auto rows) {
+      add_moments_of<rows()>(tile.with_rows({first, rows()}), out.with_columns({first, rows()}));
     });
-    out(0, row) += total(sum);
-    out(1, row) += total(squares);
   }
 }
 

@@ -4,8 +4,9 @@
 #include <limits>
 #include <stdexcept>
 
-#include "unmixing/householder.hpp"
+#include "unmixing/dense_loops.hpp"
 #include "unmixing/lane_solvers.hpp"
+#include "unmixing/vector_loops.hpp"
 
 namespace mzkern::unmixing {
 namespace {
@@ -18,7 +19,7 @@ constexpr double kRankTolerance = 64 * std::numeric_limits<double>::epsilon();
 
 // A sweep of descent costs k^2 and a round of pivoting k^3 / 6, so the larger the system, the more
 // sweeps are worth spending on a good first guess.
-int guessing_sweeps(Index size) { return static_cast<int>(std::min<Index>(2 + size / 2, 24)); }
+int guessing_sweeps(Index size) { return static_cast<int>(std::min<Index>(1 + size / 3, 24)); }
 
 bool is_free(ConstTile fixed, Index variable) { return !fixed || std::isnan(fixed(variable, 0)); }
 
@@ -34,7 +35,9 @@ NormalEquations::NormalEquations(ConstTile gram, Rule rule)
     }
     gram_(i, i) = 1;
   }
-  if (rule.sweeps == 0) factorise();
+  if (rule.sweeps > 0) return;
+  factorise();
+  invert();
 }
 
 void NormalEquations::factorise() {
@@ -57,22 +60,31 @@ void NormalEquations::factorise() {
   }
 }
 
-double NormalEquations::error_growth() const {
-  const Index rank = std::ssize(pivots_);
-  Index non_zero = 0;
-  for (Index i = 0; i < size_; ++i) non_zero += gram_(i, i) > 0;
-  if (rank < non_zero) return kInfinity;
-
-  // The squared entries of the inverse of R', a column at a time.
+void NormalEquations::invert() {
   const auto dot = vector_loops().dot;
-  std::vector<double> column(rank);
-  double trace = 0;
+  const Index rank = std::ssize(pivots_);
+  const OwnedTile root_inverse(rank, rank);  // row j is column j of the inverse of R'
   for (Index j = 0; j < rank; ++j) {
+    double* column = root_inverse.row(j);
     for (Index i = j; i < rank; ++i) {
       const double* row = root_.row(pivots_[i]);
-      column[i] = ((i == j) - dot(row + j, column.data() + j, i - j)) / row[i];
-      trace += column[i] * column[i];
+      column[i] = ((i == j) - dot(row + j, column + j, i - j)) / row[i];
     }
+  }
+  inverse_ = OwnedTile(size_, size_);
+  for (Index i = 0; i < rank; ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      inverse_(pivots_[i], pivots_[j]) = inverse_(pivots_[j], pivots_[i]) =
+          dot(&root_inverse(i, i), &root_inverse(j, i), rank - i);
+    }
+  }
+}
+
+double NormalEquations::error_growth() const {
+  double trace = 0;
+  for (Index i = 0; i < size_; ++i) {
+    if (gram_(i, i) > 0 && inverse_(i, i) == 0) return kInfinity;
+    trace += inverse_(i, i);
   }
   return trace;
 }
@@ -90,14 +102,12 @@ GramSolver::GramSolver(const NormalEquations& equations, Index most_items, Execu
 void GramSolver::solve(ConstTile cross, ConstTile previous, ConstTile fixed, Tile out) {
   const Range items{0, cross.columns};
   const int sweeps = equations_.rule_.sweeps;
+  const auto scale = vector_loops().scale;
   const Tile start = (sweeps > 0 ? x_ : guess_).with_columns(items);
   load_cross(cross, fixed, cross_.with_columns(items));
   if (!previous) fill(start, 0.0);
   for (Index i = 0; previous && i < size_; ++i) {
-    const double norm = equations_.norms_[i];
-    for (Index item = 0; item < items.count; ++item) {
-      start(i, item) = cross_(i, item) == kHeld ? 0.0 : previous(i, item) * norm;
-    }
+    scale(equations_.norms_[i], previous.row(i), start.row(i), items.count);
   }
 
   if (sweeps > 0) {
@@ -107,8 +117,7 @@ void GramSolver::solve(ConstTile cross, ConstTile previous, ConstTile fixed, Til
   }
 
   for (Index i = 0; i < size_; ++i) {
-    const double scale = 1 / equations_.norms_[i];
-    for (Index item = 0; item < items.count; ++item) out(i, item) = x_(i, item) * scale;
+    scale(1 / equations_.norms_[i], x_.row(i), out.row(i), items.count);
     for (Index item = 0; fixed && item < items.count; ++item) {
       if (!std::isnan(fixed(i, item))) out(i, item) = fixed(i, item);
     }
@@ -124,8 +133,7 @@ void GramSolver::load_cross(ConstTile cross, ConstTile fixed, Tile scaled) const
       std::fill_n(scaled.row(i), cross.columns, equations_.rule_.sweeps > 0 ? 0.0 : kHeld);
       continue;
     }
-    const double scale = 1 / equations_.norms_[i];
-    for (Index item = 0; item < cross.columns; ++item) scaled(i, item) = cross(i, item) * scale;
+    vector_loops().scale(1 / equations_.norms_[i], cross.row(i), scaled.row(i), cross.columns);
   }
   for (Index j = 0; fixed && j < size_; ++j) {
     for (Index item = 0; item < cross.columns; ++item) {
@@ -148,6 +156,10 @@ void GramSolver::solve_exactly(ConstTile cross, ConstTile fixed, bool is_warm) {
   }
   const LaneSolvers& lanes = lane_solvers();
   const Tile gram = equations_.gram_, scaled = cross_.with_columns({0, cross.columns});
+  // The solution without bounds is a far better first guess than zero, if nothing is held.
+  if (!is_warm && !fixed && std::ssize(equations_.pivots_) == size_) {
+    dense_loops().add_combinations(equations_.inverse_.view(), scaled, guess_);
+  }
   lanes.descend(gram, scaled, guess_, is_warm ? 1 : guessing_sweeps(size_));
   const Index left = lanes.pivot(gram, scaled, guess_, x_, unsolved_.data(), scratch_.data());
   for (Index place = 0; place < left; ++place) solve_alone(unsolved_[place]);

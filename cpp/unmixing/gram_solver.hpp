@@ -27,6 +27,7 @@ class NormalEquations {
   friend class GramSolver;
 
   void factorise();
+  void invert();
 
   Index size_;
   Rule rule_;
@@ -34,6 +35,7 @@ class NormalEquations {
   OwnedTile gram_;             // scaled to unit diagonal; zero for a zero column
   OwnedTile root_;             // G = R'R by pivoted Cholesky; row i is column i of R
   std::vector<Index> pivots_;  // as many as the rank
+  OwnedTile inverse_;          // of G on the pivots, and zero elsewhere
 };
 
 // One a thread. All tiles are components x items.

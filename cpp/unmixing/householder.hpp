@@ -1,24 +1,11 @@
-// Dot products and Householder reflections of contiguous vectors, and a QR factorisation by them.
+// Householder reflections, and a QR factorisation by them.
 #pragma once
 
 #include "runtime/executor.hpp"
-#include "runtime/isa.hpp"
 #include "unmixing/tile.hpp"
+#include "unmixing/vector_loops.hpp"
 
 namespace mzkern::unmixing {
-
-struct VectorLoops {
-  double (*dot)(const double* a, const double* b, Index length);
-  // target += scale * source
-  void (*add_scaled)(double scale, const double* source, double* target, Index length);
-};
-
-template <Isa>
-const VectorLoops& vector_loops_for();
-
-inline const VectorLoops& vector_loops() {
-  return *on_active_isa([](auto isa) { return &vector_loops_for<isa()>(); });
-}
 
 // The reflection that turns a vector into (head, 0, 0, ...). It reads the vector's tail in place.
 class Reflection {

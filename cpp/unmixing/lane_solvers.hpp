@@ -10,14 +10,18 @@
 namespace mzkern::unmixing {
 
 inline constexpr Index kLaneGroup = 32;
+// Small systems are padded to a multiple of this, so that few sizes are compiled.
+inline constexpr Index kPivotPadding = 4;
 
 // Doubles of scratch that pivot() needs.
 constexpr Index pivot_scratch_size(Index components) {
-  return 8 * (components * (components + 1) / 2 + 6 * components);
+  constexpr Index kMostLanes = 8;
+  const Index size = round_up(components, kPivotPadding);
+  return kMostLanes * (size * (size + 1) / 2 + 5 * size);
 }
 
 struct LaneSolvers {
-  // Coordinate descent from `x`: the inner sweeps of HALS.
+  // Coordinate descent from the positive part of `x`: the inner sweeps of HALS.
   void (*descend)(ConstTile gram, ConstTile cross, Tile x, int sweeps);
 
   // Block principal pivoting (Judice and Pires 1994), from the variables that are positive in

@@ -1,8 +1,10 @@
 #include "unmixing/lane_solvers.hpp"
 
+#include <bit>
+#include <iterator>
 #include <limits>
 
-#include "unmixing/vectors.hpp"
+#include "unmixing/simd_support.hpp"
 
 namespace mzkern::MZKERN_ISA {
 namespace {
@@ -23,6 +25,11 @@ constexpr double kSignTolerance = 4 * std::numeric_limits<double>::epsilon();
 void descend(ConstTile gram, ConstTile cross, Tile x, int sweeps) {
   const Index k = gram.rows;
   for (Index first = 0; first < cross.columns; first += kChains * kWidth) {
+    for (Index i = 0; i < k; ++i) {
+      MZKERN_UNROLL for (int v = 0; v < kChains; ++v) {
+        store(&x(i, first + v * kWidth), max(load(&x(i, first + v * kWidth)), Doubles{}));
+      }
+    }
     for (int sweep = 0; sweep < sweeps; ++sweep) {
       for (Index i = 0; i < k; ++i) {
         Doubles next[kChains];
@@ -43,111 +50,131 @@ void descend(ConstTile gram, ConstTile cross, Tile x, int sweeps) {
 }
 
 // One vector of problems, each with its own set of passive (free to be non-zero) variables.
+//
+// In a small system, counting loops costs more than the arithmetic. So a Size above 0 is a size
+// known at compile time, up to which the system is padded, and all loops over it are unrolled.
+template <int Size>
 class LaneSystem {
  public:
   LaneSystem(ConstTile gram, double* scratch)
-      : gram_(gram),
-        k_(gram.rows),
-        cross(reinterpret_cast<Doubles*>(scratch)),
-        passive(cross + k_),
-        x(passive + k_),
-        inverse_pivots_(x + k_),
-        multipliers_(inverse_pivots_ + k_),
-        triangle_(multipliers_ + k_) {}
-
-  // Solves G x = c on the passive variables. Returns the lanes where that system is singular.
-  unsigned solve() {
-    const unsigned singular = factorise();
-    const Doubles* forward = row(k_);
-    for (Index j = 0; j < k_; ++j) x[j] = forward[j];
-    for (Index j = k_ - 1; j >= 0; --j) {
-      const Doubles value = x[j] = x[j] * inverse_pivots_[j];
-      const Doubles* above = row(j);
-      for (Index i = j - 1; i >= 0; --i) x[i] -= above[i] * value;
+      : size_(gram.rows), vectors_(reinterpret_cast<Doubles*>(scratch)), gram_(gram) {
+    for (Index i = 0; i < Size; ++i) {
+      cross(i) = passive(i) = Doubles{};
+      for (Index j = 0; j < Size; ++j)
+        padded_[i * Size + j] = std::max(i, j) < size_ ? gram_(i, j) : 0.0;
     }
-    return singular;
   }
 
-  // Moves each variable that breaks a KKT condition to the other set. Returns the lanes with any.
-  unsigned exchange() {
-    Doubles size{};
-    for (Index i = 0; i < k_; ++i) size += abs(x[i]);
-    const Doubles slack = -kSignTolerance * size;
+  Doubles& cross(Index i) const { return vectors_[i]; }
+  Doubles& passive(Index i) const { return vectors_[k() + i]; }  // positive where it is
+  Doubles& x(Index i) const { return vectors_[2 * k() + i]; }
 
-    Mask<double> infeasible{};
-    for (Index i = 0; i < k_; ++i) {
-      Doubles gradient = -cross[i];
-      for (Index j = 0; j < k_; ++j) gradient += gram_(i, j) * x[j];
-      const auto is_passive = passive[i] > 0.0;
-      const auto wrong = (is_passive ? x[i] : gradient) < slack;
-      passive[i] = (is_passive ^ wrong) ? broadcast(1.0) : Doubles{};
-      infeasible |= wrong;
-    }
-    return lane_bits(infeasible);
+  // Solves G x = c on the passive variables, and moves each variable that then breaks a KKT
+  // condition to the other set. Returns the lanes that are singular or had such a variable.
+  unsigned step() {
+    const Mask<double> singular = factorise();
+    substitute_back();
+    return lane_bits(singular | exchange());
   }
 
  private:
-  Doubles* row(Index i) const { return triangle_ + i * (i - 1) / 2; }
+  Index k() const { return Size > 0 ? Size : size_; }
+  double gram(Index i, Index j) const { return Size > 0 ? padded_[i * Size + j] : gram_(i, j); }
+  Doubles& inverse_pivot(Index i) const { return vectors_[3 * k() + i]; }
+  Doubles& multiplier(Index i) const { return vectors_[4 * k() + i]; }
+  Doubles* triangle_row(Index i) const { return vectors_ + 5 * k() + i * (i - 1) / 2; }
+
+  template <class Body>
+  MZKERN_INLINE static void loop(Index first, Index end, Index stride, Body&& body) {
+    if constexpr (Size > 0) {
+      MZKERN_UNROLL for (Index i = first; i < end; i += stride) body(i);
+    } else {
+      for (Index i = first; i < end; i += stride) body(i);
+    }
+  }
+
+  // Calls body(first, count as a constant) for groups of up to kChains rows from `first` on.
+  template <class Body>
+  MZKERN_INLINE void loop_in_groups(Index first, Body&& body) const {
+    loop(first, k(), kChains, [&](Index i) MZKERN_INLINED {
+      with_constant<kChains>(k() - i, [&](auto rows) MZKERN_INLINED { body(i, rows); });
+    });
+  }
 
   // G = L D L', column by column; the triangle holds L D, and c as one more row. A variable that is
   // not passive gets an inverse pivot of zero, which removes it from all that follows.
-  unsigned factorise() {
+  MZKERN_INLINE Mask<double> factorise() {
     Mask<double> singular{};
-    for (Index j = 0; j < k_; ++j) {
-      const auto is_passive = passive[j] > 0.0;
-      const Doubles* own = row(j);
-      Doubles* forward = row(k_);
-      Doubles pivot = broadcast(1.0);
-      Doubles remainder = is_passive ? cross[j] : Doubles{};
-      for (Index m = 0; m < j; ++m) {
-        const Doubles multiplier = multipliers_[m] = own[m] * inverse_pivots_[m];
-        pivot -= own[m] * multiplier;
-        remainder -= forward[m] * multiplier;
-      }
-      forward[j] = remainder;
+    loop(0, k(), 1, [&](Index j) MZKERN_INLINED {
+      const auto is_passive = passive(j) > 0.0;
+      Doubles pivot = broadcast(1.0), remainder = is_passive ? cross(j) : Doubles{};
+      loop(0, j, 1, [&](Index m) MZKERN_INLINED {
+        multiplier(m) = triangle_row(j)[m] * inverse_pivot(m);
+        pivot -= triangle_row(j)[m] * multiplier(m);
+        remainder -= triangle_row(k())[m] * multiplier(m);
+      });
+      triangle_row(k())[j] = remainder;
       const auto usable = is_passive & (pivot > kLeastPivot);
       singular |= is_passive & ~usable;
-      inverse_pivots_[j] = usable ? 1.0 / pivot : Doubles{};
-
-      for (Index i = j + 1; i < k_; i += kChains) {
-        with_constant<kChains>(k_ - i, [&](auto rows) { eliminate<rows()>(i, j); });
-      }
-    }
-    return lane_bits(singular);
+      inverse_pivot(j) = usable ? 1.0 / pivot : Doubles{};
+      loop_in_groups(j + 1, [&](Index i, auto rows) MZKERN_INLINED { eliminate<rows()>(i, j); });
+    });
+    return singular;
   }
 
   template <int Rows>
   MZKERN_INLINE void eliminate(Index first, Index j) {
-    Doubles* rows[Rows];
     Doubles sums[Rows];
-    MZKERN_UNROLL for (int r = 0; r < Rows; ++r) {
-      rows[r] = row(first + r);
-      sums[r] = broadcast(gram_(j, first + r));
-    }
-    for (Index m = 0; m < j; ++m) {
-      MZKERN_UNROLL for (int r = 0; r < Rows; ++r) sums[r] -= rows[r][m] * multipliers_[m];
-    }
-    MZKERN_UNROLL for (int r = 0; r < Rows; ++r) rows[r][j] = sums[r];
+    MZKERN_UNROLL for (int r = 0; r < Rows; ++r) sums[r] = broadcast(gram(j, first + r));
+    loop(0, j, 1, [&](Index m) MZKERN_INLINED {
+      MZKERN_UNROLL for (int r = 0; r < Rows; ++r) {
+        sums[r] -= triangle_row(first + r)[m] * multiplier(m);
+      }
+    });
+    MZKERN_UNROLL for (int r = 0; r < Rows; ++r) triangle_row(first + r)[j] = sums[r];
   }
 
+  MZKERN_INLINE void substitute_back() {
+    Doubles* remainders = triangle_row(k());
+    loop(0, k(), 1, [&](Index done) MZKERN_INLINED {
+      const Index j = k() - 1 - done;
+      const Doubles value = x(j) = remainders[j] * inverse_pivot(j);
+      loop(0, j, 1, [&](Index i) MZKERN_INLINED { remainders[i] -= triangle_row(j)[i] * value; });
+    });
+  }
+
+  MZKERN_INLINE Mask<double> exchange() {
+    Doubles slack{};
+    loop(0, k(), 1, [&](Index i) MZKERN_INLINED { slack -= kSignTolerance * abs(x(i)); });
+
+    Mask<double> infeasible{};
+    loop_in_groups(0, [&]<int Rows>(Index first, Constant<Rows>) MZKERN_INLINED {
+      Doubles gradient[Rows];
+      MZKERN_UNROLL for (int r = 0; r < Rows; ++r) gradient[r] = -cross(first + r);
+      loop(0, k(), 1, [&](Index j) MZKERN_INLINED {
+        MZKERN_UNROLL for (int r = 0; r < Rows; ++r) gradient[r] += gram(j, first + r) * x(j);
+      });
+      MZKERN_UNROLL for (int r = 0; r < Rows; ++r) {
+        const auto is_passive = passive(first + r) > 0.0;
+        const auto wrong = (is_passive ? x(first + r) : gradient[r]) < slack;
+        passive(first + r) = (is_passive ^ wrong) ? broadcast(1.0) : Doubles{};
+        infeasible |= wrong;
+      }
+    });
+    return infeasible;
+  }
+
+  const Index size_;
+  Doubles* const vectors_;
   const ConstTile gram_;
-  const Index k_;
-
- public:
-  Doubles* const cross;
-  Doubles* const passive;  // positive where the variable is passive
-  Doubles* const x;
-
- private:
-  Doubles* const inverse_pivots_;
-  Doubles* const multipliers_;
-  Doubles* const triangle_;
+  double padded_[std::max(Size * Size, 1)];
 };
 
 // After each round the unfinished problems move to the front, so that no lane idles.
-Index pivot(ConstTile gram, Tile cross, Tile guess, Tile x, Index* unsolved, double* scratch) {
+template <int Size>
+Index pivot_with(ConstTile gram, Tile cross, Tile guess, Tile x, Index* unsolved, double* scratch) {
   const Index k = gram.rows;
-  LaneSystem system(gram, scratch);
+  LaneSystem<Size> system(gram, scratch);
   Index pending = cross.columns;
   for (Index problem = 0; problem < pending; ++problem) unsolved[problem] = problem;
 
@@ -155,32 +182,38 @@ Index pivot(ConstTile gram, Tile cross, Tile guess, Tile x, Index* unsolved, dou
     Index kept = 0;
     for (Index first = 0; first < pending; first += kWidth) {
       for (Index i = 0; i < k; ++i) {
-        system.cross[i] = load(&cross(i, first));
-        system.passive[i] = load(&guess(i, first));
+        system.cross(i) = load(&cross(i, first));
+        system.passive(i) = load(&guess(i, first));
       }
-      const unsigned singular = system.solve();
-      const unsigned unfinished = singular | system.exchange();
-      for (Index i = 0; i < k; ++i) system.x[i] = max(system.x[i], Doubles{});
-      if (round == 0) {
-        for (Index i = 0; i < k; ++i) store(&x(i, first), system.x[i]);
-      }
+      const unsigned in_use = (1u << std::min(kWidth, pending - first)) - 1;
+      const unsigned unfinished = system.step() & in_use;
 
-      for (int lane = 0; lane < std::min(kWidth, pending - first); ++lane) {
-        const Index problem = unsolved[first + lane];
-        if (unfinished >> lane & 1) {
-          for (Index i = 0; i < k; ++i) {
-            cross(i, kept) = system.cross[i][lane];
-            guess(i, kept) = system.passive[i][lane];
-          }
-          unsolved[kept++] = problem;
-        } else if (round > 0) {
-          for (Index i = 0; i < k; ++i) x(i, problem) = system.x[i][lane];
+      for (Index i = 0; i < k; ++i) {
+        const Doubles values = max(system.x(i), Doubles{});
+        if (round == 0) store(&x(i, first), values);  // every problem is still in its place
+        for (unsigned lanes = round == 0 ? 0 : in_use; lanes != 0; lanes &= lanes - 1) {
+          x(i, unsolved[first + std::countr_zero(lanes)]) = values[std::countr_zero(lanes)];
         }
+      }
+      for (unsigned lanes = unfinished; lanes != 0; lanes &= lanes - 1) {
+        const int lane = std::countr_zero(lanes);
+        for (Index i = 0; i < k; ++i) {
+          cross(i, kept) = system.cross(i)[lane];
+          guess(i, kept) = system.passive(i)[lane];
+        }
+        unsolved[kept++] = unsolved[first + lane];
       }
     }
     pending = kept;
   }
   return pending;
+}
+
+Index pivot(ConstTile gram, Tile cross, Tile guess, Tile x, Index* unsolved, double* scratch) {
+  constexpr decltype(&pivot) kBySize[] = {pivot_with<4>, pivot_with<8>, pivot_with<12>};
+  const Index place = (gram.rows - 1) / kPivotPadding;
+  const auto solver = place < std::ssize(kBySize) ? kBySize[place] : pivot_with<0>;
+  return solver(gram, cross, guess, x, unsolved, scratch);
 }
 
 constexpr LaneSolvers kSolvers{descend, pivot};

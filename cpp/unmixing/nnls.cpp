@@ -55,8 +55,7 @@ Scale normalise(double* vector, Index length, const char* name) {
     squares = dot(vector, vector, length);
   }
   scale.value = std::sqrt(squares);
-  const double inverse = 1 / scale.value;
-  for (Index i = 0; i < length; ++i) vector[i] *= inverse;
+  vector_loops().scale(1 / scale.value, vector, vector, length);
   return scale;
 }
 
@@ -117,6 +116,7 @@ class PanelSolver {
         projections_(design.variables, most_items),
         fitted_(design.variables, most_items),
         moments_(2, most_items),
+        x_moments_(2, most_items),
         target_(design.length) {
     if (design.equations) gram_solver_.emplace(*design.equations, most_items, executor);
   }
@@ -160,13 +160,18 @@ class PanelSolver {
 
     fill(fitted, 0.0);
     dense_loops().add_combinations(design_.gram.view(), x, fitted);
-    for (Index i = 0; i < local.count; ++i) {
-      double explained = 0, x_squares = 0;
-      for (Index j = 0; j < x.rows; ++j) {
-        explained += x(j, i) * (2 * cross(j, i) - fitted(j, i));
-        x_squares += x(j, i) * x(j, i);
+    const Tile x_moments = x_moments_.with_columns(local);
+    fill(x_moments, 0.0);
+    dense_loops().add_column_moments(x, x_moments);
+    double* explained = residual_norms;
+    std::fill_n(explained, local.count, 0.0);
+    for (Index j = 0; j < x.rows; ++j) {
+      for (Index i = 0; i < local.count; ++i) {
+        explained[i] += x(j, i) * (2 * cross(j, i) - fitted(j, i));
       }
-      residual_norms[i] = residual_by_difference(moments_(1, i), explained, x_squares);
+    }
+    for (Index i = 0; i < local.count; ++i) {
+      residual_norms[i] = residual_by_difference(moments_(1, i), explained[i], x_moments(1, i));
     }
   }
 
@@ -224,13 +229,12 @@ class PanelSolver {
   }
 
   void scale_back(Tile x) const {
+    const bool any_exponent = std::ranges::any_of(exponents_, [](int each) { return each != 0; });
     for (Index j = 0; j < x.rows; ++j) {
       const Scale scale = design_.scales[j];
-      const double inverse = 1 / scale.value;
-      for (Index i = 0; i < x.columns; ++i) {
-        x(j, i) *= inverse;
-        const int exponent = exponents_[i] - scale.exponent;
-        if (exponent != 0) x(j, i) = std::ldexp(x(j, i), exponent);
+      vector_loops().scale(1 / scale.value, x.row(j), x.row(j), x.columns);
+      for (Index i = 0; (any_exponent || scale.exponent != 0) && i < x.columns; ++i) {
+        x(j, i) = std::ldexp(x(j, i), exponents_[i] - scale.exponent);
       }
     }
   }
@@ -238,7 +242,7 @@ class PanelSolver {
   const Design& design_;
   Executor& executor_;
   PanelProducts products_;
-  OwnedTile projections_, fitted_, moments_;
+  OwnedTile projections_, fitted_, moments_, x_moments_;
   std::vector<double> target_;
   std::vector<int> exponents_;
   std::optional<GramSolver> gram_solver_;

@@ -8,7 +8,7 @@ namespace mzkern::unmixing {
 
 // With the model M = transpose(item_factor) * depth_factor and R = data / M, this fills
 // item_ratios = depth_factor * transpose(R) and depth_ratios = item_factor * R, and returns the sum
-// of x log(x / m) - x. A missing x is taken to equal its m. Only non-zero sparse values cost time.
+// of x log(x / m) - x. Of sparse data, only the stored values cost time.
 double poisson_ratios(const Data& data, ConstTile item_factor, ConstTile depth_factor,
                       Tile item_ratios, Tile depth_ratios, Executor& executor);
 

@@ -2,7 +2,7 @@
 
 #include <numbers>
 
-#include "unmixing/vectors.hpp"
+#include "unmixing/simd_support.hpp"
 
 namespace mzkern::MZKERN_ISA {
 namespace {
@@ -41,10 +41,9 @@ double divide_by_model(const double* values, double* model, Index count) {
   using namespace MZKERN_ISA;
   using namespace MZKERN_ISA::doubles;
   Doubles sum{};
-  for_each_vector(count, [&](Index offset, Index lanes) __attribute__((always_inline)) {
+  for_each_vector(count, [&](Index offset, Index lanes) MZKERN_INLINED {
     const Doubles m = max(load_first(model + offset, lanes), broadcast(kLeastModel));
-    const Doubles stored = load_first(values + offset, lanes);
-    const Doubles x = stored == stored ? stored : m;
+    const Doubles x = load_first(values + offset, lanes);
     const Doubles ratio = x / m;
     store_first(model + offset, lanes, ratio);
     sum += x * (logarithm(ratio) - 1.0);

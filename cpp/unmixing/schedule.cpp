@@ -3,6 +3,9 @@
 #include <chrono>
 #include <condition_variable>
 #include <mutex>
+#include <utility>
+
+#include "unmixing/vector_loops.hpp"
 
 namespace mzkern::unmixing {
 namespace {
@@ -37,36 +40,16 @@ Index task_items_for(const Data& data, Index components) {
 }
 
 void add(ConstTile part, Tile total) {
+  const auto add_scaled = vector_loops().add_scaled;
+  if (part.stride == part.columns) {
+    return add_scaled(1.0, part.data, total.data, part.rows * part.columns);
+  }
   for (Index row = 0; row < part.rows; ++row) {
-    for (Index column = 0; column < part.columns; ++column) total(row, column) += part(row, column);
+    add_scaled(1.0, part.row(row), total.row(row), part.columns);
   }
 }
 
-// Lets tasks through one at a time, in the order of their numbers.
-class Turnstile {
- public:
-  template <class Action>
-  void pass(Index task, Executor& executor, Action&& action) {
-    std::unique_lock lock(mutex_);
-    while (!advanced_.wait_for(lock, kPatience, [&] { return next_ == task; })) {
-      lock.unlock();
-      executor.checkpoint();  // the task before may have failed
-      lock.lock();
-    }
-    action();
-    ++next_;
-    advanced_.notify_all();
-  }
-
- private:
-  static constexpr std::chrono::milliseconds kPatience{20};
-
-  std::mutex mutex_;
-  std::condition_variable advanced_;
-  Index next_ = 0;
-};
-
-// A worker's own sums, laid out as the totals are.
+// A task's own sums, laid out as the totals are.
 struct PartialSums {
   explicit PartialSums(const Schedule::Sums& totals) : tiles(totals) {
     for (Tile& tile : tiles) tile.data = memory.emplace_back(tile.rows * tile.stride).data();
@@ -74,6 +57,59 @@ struct PartialSums {
 
   Schedule::Sums tiles;
   std::vector<Buffer<double>> memory;
+};
+
+// Adds the tasks' sums to the totals in the order of the tasks. Sums that arrive early wait in a
+// ring, so a worker is held up only if it gets a whole ring ahead of the slowest.
+class OrderedTotals {
+ public:
+  OrderedTotals(const Schedule::Sums& totals, int workers)
+      : totals_(totals), ring_(workers == 1 ? 1 : kSlotsPerWorker * workers) {}
+
+  // Returns zeros for the task to add to. The first task gets the totals themselves.
+  const Schedule::Sums& open(Index task, Executor& executor) {
+    if (task == 0 || totals_.empty()) return totals_;
+    std::unique_lock lock(mutex_);
+    while (
+        !advanced_.wait_for(lock, kPatience, [&] { return task < added_ + std::ssize(ring_); })) {
+      lock.unlock();
+      executor.checkpoint();  // the task that is awaited may have failed
+      lock.lock();
+    }
+    lock.unlock();
+    std::optional<PartialSums>& sums = slot(task).sums;
+    if (!sums) sums.emplace(totals_);
+    for (const Tile& tile : sums->tiles) fill(tile, 0.0);
+    return sums->tiles;
+  }
+
+  void close(Index task) {
+    if (totals_.empty()) return;
+    const std::lock_guard lock(mutex_);
+    slot(task).is_ready = true;
+    for (; std::exchange(slot(added_).is_ready, false); ++added_) {
+      for (std::size_t i = 0; added_ > 0 && i < totals_.size(); ++i) {
+        add(slot(added_).sums->tiles[i], totals_[i]);
+      }
+    }
+    advanced_.notify_all();
+  }
+
+ private:
+  static constexpr int kSlotsPerWorker = 3;
+  static constexpr std::chrono::milliseconds kPatience{20};
+
+  struct Slot {
+    std::optional<PartialSums> sums;
+    bool is_ready = false;
+  };
+  Slot& slot(Index task) { return ring_[task % ring_.size()]; }
+
+  const Schedule::Sums& totals_;
+  std::vector<Slot> ring_;
+  std::mutex mutex_;
+  std::condition_variable advanced_;
+  Index added_ = 0;
 };
 
 }  // namespace
@@ -89,25 +125,15 @@ Schedule::Schedule(Index items, Index panel_items, Index task_items, Executor& e
       task_items_(round_up(task_items, panel_items)) {}
 
 void Schedule::run(const Sums& totals, const Step& step) const {
-  const Index tasks = ceil_div(items_, task_items_);
-  PerWorker<PartialSums> partial_sums(*this);
-  Turnstile turnstile;
-
-  executor_.parallel_for(tasks, [&](Index task, int worker) {
-    // The first task adds to the totals themselves: no other does until it has passed.
-    const Sums& sums = task == 0 ? totals : partial_sums.get(worker, totals).tiles;
-    if (task > 0) {
-      for (const Tile& tile : sums) fill(tile, 0.0);
-    }
+  OrderedTotals ordered(totals, workers());
+  executor_.parallel_for(ceil_div(items_, task_items_), [&](Index task, int worker) {
+    const Sums& sums = ordered.open(task, executor_);
     const Range items = Range{0, items_}.piece(task * task_items_, task_items_);
     for (Index first = items.first; first < items.end(); first += panel_items_) {
       executor_.checkpoint();
       step(items.piece(first, panel_items_), worker, sums);
     }
-    if (totals.empty()) return;
-    turnstile.pass(task, executor_, [&] {
-      for (std::size_t i = 0; task > 0 && i < sums.size(); ++i) add(sums[i], totals[i]);
-    });
+    ordered.close(task);
   });
 }
 

@@ -1,6 +1,6 @@
 #include "unmixing/sparse_loops.hpp"
 
-#include "unmixing/vectors.hpp"
+#include "unmixing/simd_support.hpp"
 
 namespace mzkern::MZKERN_ISA {
 namespace {

@@ -45,6 +45,7 @@ using Tile = TileOf<double>;
 using ConstTile = TileOf<const double>;
 
 inline void fill(Tile tile, double value) {
+  if (tile.stride == tile.columns) tile = {tile.data, 1, tile.rows * tile.columns, 0};
   for (Index row = 0; row < tile.rows; ++row) std::fill_n(tile.row(row), tile.columns, value);
 }
 

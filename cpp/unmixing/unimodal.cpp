@@ -3,7 +3,7 @@
 #include <cmath>
 #include <vector>
 
-#include "unmixing/householder.hpp"
+#include "unmixing/vector_loops.hpp"
 
 namespace mzkern::unmixing {
 namespace {

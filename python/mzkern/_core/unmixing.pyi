@@ -53,5 +53,5 @@ def fit_unimodal(
     /,
 ) -> Doubles: ...
 def poisson_ratios(
-    matrix: _Matrix, item_factor: Doubles, depth_factor: Doubles, threads: int, /
+    matrix: _Matrix, entries: Entries, item_factor: Doubles, depth_factor: Doubles, threads: int, /
 ) -> tuple[Doubles, Doubles, float]: ...

@@ -116,9 +116,13 @@ class Block:
         profiles = rule.solve(gram, self.project(basis), previous, fixed, threads=self.threads)
         return profiles, *self.sums(profiles, weights)
 
-    def poisson_ratios(self, profiles: Doubles, spectra: Doubles) -> tuple[Doubles, Doubles, float]:
+    def poisson_ratios(
+        self, profiles: Doubles, spectra: Doubles, entries: Entries = Entries.stored
+    ) -> tuple[Doubles, Doubles, float]:
         """Return ``spectra @ R.T``, ``profiles @ R`` and ``sum(x log r - x)``, R = X / model."""
         if turned := self.turned:
-            of_columns, of_rows, divergence = turned.poisson_ratios(spectra, profiles)
+            of_columns, of_rows, divergence = turned.poisson_ratios(spectra, profiles, entries)
             return of_rows, of_columns, divergence
-        return _native.poisson_ratios(to_native(self.matrix), profiles, spectra, self.threads)
+        return _native.poisson_ratios(
+            to_native(self.matrix), entries, profiles, spectra, self.threads
+        )

@@ -4,6 +4,8 @@ Each of those is the full Gram matrix less the part of the missing values, so sp
 only its stored values. Arrays of them are components x components x items.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mzkern._core.unmixing import Entries
@@ -12,9 +14,11 @@ from mzkern.unmixing._block import Block
 from mzkern.unmixing._row_blocks import add_sums
 from mzkern.unmixing._survey import reciprocal
 
+Product = Callable[[Doubles, Entries], Doubles]  # a block's project or accumulate
+
 # Entries of Gram matrices that are held at once (32 MB).
 _ENTRIES_AT_ONCE = 1 << 22
-# A diagonal entry below this share of the full one is rounding: the component was not observed.
+# A sum below this share of the full one is rounding: the component was not observed.
 _UNOBSERVED = 1e-12
 # From zeros, descent needs longer than from the last iteration's values.
 COLD_SWEEPS = 100
@@ -29,7 +33,7 @@ def refit_observed(
     pairs = _pair_products(spectra)
     profiles = np.empty(previous.shape)
     for place, piece in block.pieces(_rows_at_once(len(spectra))):
-        grams = _grams(pairs, piece.project(pairs, Entries.missing), len(spectra))
+        grams = _grams(pairs, piece.project, len(spectra))
         cross = piece.project(spectra, Entries.observed)
         profiles[:, place] = descend_each(grams, cross, previous[:, place], sweeps)
     return profiles
@@ -39,12 +43,19 @@ def observed_sums(block: Block, profiles: Doubles) -> tuple[Doubles, ...]:
     """Return each column's Gram matrix, and the cross product."""
 
     def sums_of(piece: Block, own: Doubles) -> tuple[Doubles, Doubles]:
-        pairs = _pair_products(own)
-        grams = _grams(pairs, piece.accumulate(pairs, Entries.missing), len(own))
+        grams = _grams(_pair_products(own), piece.accumulate, len(own))
         return grams, piece.accumulate(own, Entries.observed)
 
     pieces = block.pieces(_rows_at_once(len(profiles)))
     return add_sums(sums_of(piece, profiles[:, place]) for place, piece in pieces)
+
+
+def observed_totals(factor: Doubles, product: Product) -> Doubles:
+    """Sum each row of a non-negative factor over what each item observed."""
+    full = factor.sum(axis=1, keepdims=True)
+    observed: Doubles = full - product(factor, Entries.missing)
+    observed[observed <= _UNOBSERVED * full] = 0
+    return observed
 
 
 def descend_each(grams: Doubles, cross: Doubles, start: Doubles, sweeps: int) -> Doubles:
@@ -67,10 +78,8 @@ def _pair_products(factor: Doubles) -> Doubles:
     return np.ascontiguousarray(factor[first] * factor[second])
 
 
-def _grams(pairs: Doubles, missing_part: Doubles, components: int) -> Doubles:
-    full = pairs.sum(axis=1, keepdims=True)
-    observed = full - missing_part
-    observed[observed <= _UNOBSERVED * full] = 0
+def _grams(pairs: Doubles, product: Product, components: int) -> Doubles:
+    observed = observed_totals(pairs, product)
     first, second = np.triu_indices(components)
     grams = np.empty((components, components, observed.shape[1]))
     grams[first, second] = grams[second, first] = observed

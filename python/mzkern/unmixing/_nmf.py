@@ -92,7 +92,7 @@ def fit_nmf(
 
     if is_poisson:
         scale = float(found.column_sums.sum())
-        advance = with_momentum(PoissonStep(blocks, scale), scale)
+        advance = with_momentum(PoissonStep(blocks, found), scale)
     else:
         scale = found.squares
         advance = with_momentum(

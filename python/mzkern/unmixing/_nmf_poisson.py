@@ -13,14 +13,18 @@ from mzkern._core.unmixing import Entries
 from mzkern._typing import Doubles
 from mzkern.unmixing._block import Block, Rule, inner_products
 from mzkern.unmixing._iteration import FitState
+from mzkern.unmixing._missing import Product, observed_totals
 from mzkern.unmixing._row_blocks import PerRow, RowBlocks, Sums
 from mzkern.unmixing._survey import Survey, reciprocal
 
 # A value that reached zero could never grow again, and would be slow to compute with on the way.
 _FLOOR = 1e-16
+# Even from the floor it would take so long that the fit seems to have converged. So a value that
+# should grow is raised to this share of a typical one, times its slope (after Chi and Kolda 2012).
+_ESCAPE = 3e-3
 # Momentum shrinks a value to no less than this share of it in one step.
 _MOST_SHRINKAGE = 0.25
-# For the same reason a start gets this share of the average in every entry.
+# A start gets this share of the average in every entry, so that none begins near the floor.
 _START_SHARE = 0.02
 
 
@@ -29,21 +33,20 @@ class PoissonStep:
     """One pass an iteration. The loss is that of the factors before the step improves them."""
 
     blocks: RowBlocks
-    total: float  # of the data
+    found: Survey
 
     def __call__(self, state: FitState, momentum: float) -> FitState:
         rows, columns = self.blocks.shape
+        total = float(self.found.column_sums.sum())
         spectra, profiles = state.shared["spectra"], state.per_row["profiles"]
         trial = _extrapolate(spectra, state.shared.get("earlier"), momentum, _FLOOR / columns)
         per_row = [profiles, state.per_row.get("earlier")]
-        shares, (counts, loss) = self.blocks.run(
-            _share_counts, per_row, trial, momentum, _FLOOR * self.total / rows
+        shares, (ratios, exposure, loss) = self.blocks.run(
+            _share_counts, per_row, trial, momentum, _FLOOR * total / rows, self.found.has_missing
         )
-        counts *= trial
-        counts *= reciprocal(counts.sum(axis=1, keepdims=True))
-        return FitState(
-            {"spectra": counts, "earlier": spectra}, {"profiles": shares, "earlier": profiles}, loss
-        )
+        updated = _multiply(trial, ratios, exposure, self.found.column_sums / total)
+        shared = {"spectra": updated, "earlier": spectra}
+        return FitState(shared, {"profiles": shares, "earlier": profiles}, loss)
 
 
 def column_scale(found: Survey) -> Doubles:
@@ -101,8 +104,26 @@ def _share_counts(
     spectra: Doubles,
     momentum: float,
     floor: float,
+    has_missing: bool,
 ) -> tuple[Doubles, Sums]:
     trial = _extrapolate(profiles, earlier, momentum, floor)
-    of_rows, of_columns, divergence = block.poisson_ratios(trial, spectra)
-    of_rows *= trial
-    return of_rows, (of_columns, divergence + float(trial.sum(axis=1) @ spectra.sum(axis=1)))
+    entries = Entries.observed if has_missing else Entries.stored
+    of_rows, of_columns, divergence = block.poisson_ratios(trial, spectra, entries)
+
+    def observed(factor: Doubles, product: Product) -> Doubles:
+        return observed_totals(factor, product) if has_missing else factor.sum(1, keepdims=True)
+
+    exposure = observed(spectra, block.project)
+    shares = _multiply(trial, of_rows, exposure, trial.sum(axis=0))
+    column_exposure = observed(shares, block.accumulate)
+    return shares, (of_columns, column_exposure, divergence + float((trial * exposure).sum()))
+
+
+def _multiply(factor: Doubles, ratios: Doubles, exposure: Doubles, typical: Doubles) -> Doubles:
+    """Apply the multiplicative update; ``typical`` is the size of an entry in each column."""
+    growth = ratios * reciprocal(exposure)
+    updated = factor * growth
+    growth -= 1
+    np.minimum(growth, 1, out=growth)
+    growth *= _ESCAPE * typical
+    return np.maximum(updated, growth, out=updated)

@@ -7,7 +7,9 @@
 #include "runtime/simd.hpp"
 
 // Before a loop of constant length, so that arrays indexed by its counter stay in registers.
-#define MZKERN_UNROLL _Pragma("GCC unroll 8")
+#define MZKERN_UNROLL _Pragma("GCC unroll 16")
+// After the parameters of a lambda that is the body of a hot loop.
+#define MZKERN_INLINED __attribute__((always_inline))
 
 namespace mzkern::MZKERN_ISA::doubles {
 
@@ -43,6 +45,12 @@ MZKERN_INLINE void for_each_vector(Index length, Step&& step) {
   Index offset = 0;
   for (; offset + kWidth <= length; offset += kWidth) step(offset, kWidth);
   if (offset < length) step(offset, length - offset);
+}
+
+// Into the second-level cache. The address may lie past the array, so it is not made as a pointer.
+MZKERN_INLINE void prefetch(const double* base, Index offset) {
+  const auto address = reinterpret_cast<std::uintptr_t>(base) + offset * sizeof(double);
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
 }
 
 // The sum of the lanes, by halving.

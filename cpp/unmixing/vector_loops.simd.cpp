@@ -1,6 +1,6 @@
-#include "unmixing/householder.hpp"
+#include "unmixing/vector_loops.hpp"
 
-#include "unmixing/vectors.hpp"
+#include "unmixing/simd_support.hpp"
 
 namespace mzkern::MZKERN_ISA {
 namespace {
@@ -27,7 +27,13 @@ void add_scaled(double scale, const double* source, double* target, Index length
   for (Index i = 0; i < length; ++i) target[i] += scale * source[i];
 }
 
-constexpr unmixing::VectorLoops kLoops{dot, add_scaled};
+void scale(double factor, const double* source, double* target, Index length) {
+  for_each_vector(length, [=](Index offset, Index lanes) {
+    store_first(target + offset, lanes, factor * load_first(source + offset, lanes));
+  });
+}
+
+constexpr unmixing::VectorLoops kLoops{dot, add_scaled, scale};
 
 }  // namespace
 }  // namespace mzkern::MZKERN_ISA
