@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from mzkern import Formula
 from mzkern.formula import ELECTRON_MASS, Adduct, hill_formulas, isotopes, nuclide, parse_elements
+from mzkern.formula._radionuclides import RADIONUCLIDE_MASSES
 
 
 @pytest.mark.parametrize(
@@ -101,6 +102,14 @@ def test_nuclides():
     assert nuclide("D") == nuclide("[2H]")
     assert nuclide("[14C]").mass == pytest.approx(14.003242, abs=1e-6)
     assert nuclide("[14C]").abundance == 0
+
+
+def test_radionuclides_have_the_masses_of_the_nist_table():
+    nist = pytest.importorskip("pyteomics.mass").nist_mass
+    for isotope in map(nuclide, RADIONUCLIDE_MASSES):
+        assert isotope.mass == pytest.approx(
+            nist[isotope.element][isotope.mass_number][0], abs=1e-5
+        )
 
 
 def test_isotope_pattern_is_binomial():

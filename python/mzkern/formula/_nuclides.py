@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mzkern._core.formula import DALTON
+from mzkern.formula._radionuclides import RADIONUCLIDE_MASSES
 
 ELECTRON_MASS = 0.000548579909065
 """In Da (CODATA 2018)."""
@@ -43,7 +44,9 @@ def nuclide(symbol: str) -> Nuclide:
     for isotope in natural:
         if isotope.mass_number == number:
             return Nuclide(symbol, element, protons, number, isotope.mass, isotope.abundance)
-    return Nuclide(symbol, element, protons, number, _radionuclide_mass(element, number), 0.0)
+    if symbol not in RADIONUCLIDE_MASSES:
+        raise ValueError(f"unknown isotope {symbol!r}")
+    return Nuclide(symbol, element, protons, number, RADIONUCLIDE_MASSES[symbol], 0.0)
 
 
 def isotopes(element: str) -> tuple[Nuclide, ...]:
@@ -71,16 +74,6 @@ def _natural_isotopes(element: str) -> tuple[Nuclide, ...]:
         )
         for place, isotope in enumerate(by_abundance)
     )
-
-
-def _radionuclide_mass(element: str, mass_number: int) -> float:
-    """molmass lists natural isotopes only, but tracers such as 14C are searched for too."""
-    from pyteomics.mass import nist_mass
-
-    known = nist_mass.get(element, {})
-    if mass_number == 0 or mass_number not in known:
-        raise ValueError(f"unknown isotope '[{mass_number}{element}]'")
-    return float(known[mass_number][0])
 
 
 @functools.cache
