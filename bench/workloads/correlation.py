@@ -1,7 +1,8 @@
 """Cross-correlation against pyFFTW.
 
 We get the data as users hold it, scans x ions in C order, unless a row says F. The peer always
-gets its best layout, and in the float32 rows it too computes in float32.
+gets its best layout, and in the float32 rows it too computes in float32. Both sides plan their
+transforms outside the timing: the peer beforehand, and we in the first call.
 """
 
 from collections.abc import Iterator

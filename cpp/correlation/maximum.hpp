@@ -72,7 +72,8 @@ template <class T>
 Vec<T> vertex(Vec<T> before, Vec<T> middle, Vec<T> after, Vec<T> tie) {
   const Vec<T> slope = after - before, bend = (middle - before) + (middle - after);
   const Vec<T> offset = min(max(T(0.5) * slope / bend, broadcast<T>(-1)), broadcast<T>(1));
-  return (abs(slope) > tie) & (bend > 0) ? offset : Vec<T>{};
+  const Mask<T> leans = (abs(slope) > tie) & (bend > 0);
+  return leans ? offset : Vec<T>{};
 }
 
 // `stretch_maxima` is scratch for one vector a stretch.

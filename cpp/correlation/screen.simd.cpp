@@ -178,6 +178,7 @@ std::vector<std::vector<Pair>> screen(const Coefficients& coefficients, Index io
       }
       if (std::ssize(own) > before) total += std::ssize(own) - before;
     }
+    if (total > max_pairs) return;
     sort_pairs(own);
     found[task] = std::move(own);
   });
