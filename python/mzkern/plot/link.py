@@ -32,7 +32,7 @@ _CANDIDATE_COLUMNS = {
     "explained": "share explained",
     "partners": "partners",
     "m_in_ei": "M+. in EI",
-    "m_minus_ch3_in_ei": "M-CH3 in EI",
+    "m_minus_ch3_in_ei": "M−CH3 in EI",
     "rt_difference_min": "time off (min)",
     "derived_from_mz": "derived from",
     "ci_id": "soft spectrum",

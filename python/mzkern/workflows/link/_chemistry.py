@@ -105,7 +105,9 @@ def _oddity(formulas: Formulas, added_hydrogens: int) -> Doubles:
         | (o > 1.2 * c + p)
         | (s > 0.8 * c),  # golden rules
     )
-    cost: Doubles = _BROKEN_RULE * np.sum(broken_rules, axis=0, dtype=np.uint8)
+    cost = np.zeros(len(c))
+    for broken in broken_rules:
+        cost += _BROKEN_RULE * broken
     for symbol, each in _FURTHER_ATOM.items():
         cost += each * np.maximum(formulas.count_of(symbol) - 1, 0)
     return cost
