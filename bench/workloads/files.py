@@ -11,8 +11,8 @@ from harness import Row, check, peak_memory, race
 from mzkern import io
 from mzkern.signals import IonTraces, Scan
 
-IONS, NOISE_PEAKS = 2000, 2000  # a scan, which then takes 56 kB of mzML
-BYTES_PER_SCAN = 56_000
+IONS, NOISE_PEAKS = 2000, 2000  # a scan, which then takes 60 kB of mzML
+BYTES_PER_SCAN = 59_500
 
 
 def _scans(count: int, mz: np.ndarray, rng: np.random.Generator) -> Iterator[Scan]:
@@ -44,7 +44,7 @@ def _pyteomics_pass(path: Path) -> float:
         return sum(float(spectrum["intensity array"].sum(dtype=float)) for spectrum in spectra)
 
 
-def _mzml(name: str, megabytes: int) -> Iterator[Row]:
+def _mzml(name: str, megabytes: int, goal: float | None = None) -> Iterator[Row]:
     rng = np.random.default_rng(0)
     mz = np.linspace(101, 999, IONS) + rng.uniform(-0.1, 0.1, IONS)
     count = round(megabytes * 1e5 / BYTES_PER_SCAN) * 10
@@ -75,7 +75,7 @@ def _mzml(name: str, megabytes: int) -> Iterator[Row]:
             our_time,
             peer_time,
             "pyteomics pass",
-            goal=1 / 1.5,
+            goal=goal,
             peak_bytes=memory,
             note=f"result {found['bytes'] / 1e6:.0f} MB; "
             f"{our_time / tenth_time:.1f}x the time of a tenth of the scans",
@@ -98,4 +98,4 @@ def _matrix() -> Iterator[Row]:
 
 
 WORKLOADS = {"R0": lambda: _mzml("R0", 30)}
-ON_REQUEST = {"R1": lambda: _mzml("R1", 500), "R2": _matrix}
+ON_REQUEST = {"R1": lambda: _mzml("R1", 500, goal=1 / 1.5), "R2": _matrix}

@@ -3,6 +3,7 @@
 #include <string_view>
 
 #include "bindings/support.hpp"
+#include "io/base64.hpp"
 #include "io/csv.hpp"
 #include "io/numbers.hpp"
 #include "io/numpress.hpp"
@@ -58,6 +59,8 @@ py::array decoded(const py::bytes& bytes) {
 }  // namespace
 
 void bind_io(py::module_ module) {
+  module.def("decode_base64",
+             [](std::string_view text) { return py::bytes(io::decode_base64(text)); });
   module.def("format_rows", &format_rows);
   module.def("parse_lines", &parse_lines);
   module.def("decode_numpress_linear", &decoded<io::decode_numpress_linear>);

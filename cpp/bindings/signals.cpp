@@ -23,7 +23,6 @@ ScanBlock block_of(const py::array& mz, const py::array& intensity, const py::ar
 }
 
 Windows windows_of(const py::array& low, const py::array& high) {
-  if (low.size() != high.size()) throw py::value_error("low and high differ in length");
   return {span_of<const double>(low), span_of<const double>(high)};
 }
 
@@ -68,12 +67,11 @@ py::dict columns_of(const WindowTallies& self) {
   return columns;
 }
 
-void fill(const py::array& mz, const py::array& intensity, const py::array& offsets,
-          const py::array& low, const py::array& high, const py::array& trace_array) {
+void fill(const Windows& windows, const py::array& mz, const py::array& intensity,
+          const py::array& offsets, const py::array& trace_array) {
   const ScanBlock block = block_of(mz, intensity, offsets);
-  const Windows windows = windows_of(low, high);
   const auto traces = matrix_of<double>(trace_array);
-  if (traces.rows != block.scans() || traces.columns != low.size()) {
+  if (traces.rows != block.scans() || traces.columns != windows.size()) {
     throw py::value_error("traces must be scans x windows");
   }
   const py::gil_scoped_release released;
@@ -84,7 +82,7 @@ void fill(const py::array& mz, const py::array& intensity, const py::array& offs
 
 void bind_signals(py::module_ module) {
   module.def("centroid", &centroid_scan);
-  module.def("fill_traces", &fill);
+  py::class_<Windows>(module, "Windows").def(py::init(&windows_of)).def("fill", &fill);
   py::class_<SummedSpectrum>(module, "SummedSpectrum")
       .def(py::init<double, double, double, double>())
       .def("add", &add_block<SummedSpectrum>)

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <memory>
 #include <stdexcept>
 #include <utility>
 
@@ -20,26 +21,20 @@ constexpr Index kMargin = kBinsPerTolerance * (kFlankStart + 2 * kFlankWindows) 
 // A signal that moves to the next window changes by less than this factor from scan to scan.
 constexpr double kHandoverRatio = 4;
 
-// The first window from `start` on that does not end below `mz`. It is usually near.
-Index gallop(std::span<const double> high, Index start, double mz) {
-  Index step = 1;
-  while (start + step <= std::ssize(high) && high[start + step - 1] < mz) {
-    start += step;
-    step *= 2;
-  }
-  const auto end = high.begin() + std::min(start + step - 1, std::ssize(high));
-  return std::lower_bound(high.begin() + start, end, mz) - high.begin();
-}
+// Working through a batch step by step lets the cache misses of its points overlap.
+constexpr Index kBatch = 256;
 
 // Calls visit(window, mz, intensity) for each point of a scan that lies in a window.
 template <class Visit>
-void for_each_match(const ScanBlock& block, Index scan, Windows windows, Visit&& visit) {
-  Index window = 0;
-  for (Index point = block.offsets[scan]; point < block.offsets[scan + 1]; ++point) {
-    const double mz = block.mz[point];
-    window = gallop(windows.high, window, mz);
-    if (window == std::ssize(windows.high)) return;
-    if (mz >= windows.low[window]) visit(window, mz, block.intensity[point]);
+void for_each_match(const ScanBlock& block, Index scan, const Windows& windows, Visit&& visit) {
+  Index found[kBatch];
+  for (Index first = block.offsets[scan]; first < block.offsets[scan + 1]; first += kBatch) {
+    const Index count = std::min(kBatch, block.offsets[scan + 1] - first);
+    windows.find(block.mz.subspan(first, count), found);
+    for (Index i = 0; i < count; ++i) {
+      if (found[i] != Windows::kNone)
+        visit(found[i], block.mz[first + i], block.intensity[first + i]);
+    }
   }
 }
 
@@ -60,7 +55,8 @@ SummedSpectrum::SummedSpectrum(double lowest_mz, double highest_mz, double relat
     throw std::invalid_argument("the tolerance is too small for these m/z values");
   }
   bins_per_tolerance_ = std::min<double>(kBinsPerTolerance, kMostBins / std::max(span, 1.0));
-  bins_.resize(static_cast<Index>(span * bins_per_tolerance_) + 1 + 2 * kMargin);
+  bins_ = Buffer<Bin>(static_cast<Index>(span * bins_per_tolerance_) + 1 + 2 * kMargin);
+  std::uninitialized_value_construct(bins_.begin(), bins_.end());
 }
 
 double SummedSpectrum::warp(double mz) const {
@@ -75,13 +71,20 @@ double SummedSpectrum::unwarp(double position) const {
 
 void SummedSpectrum::add(const ScanBlock& block) {
   const auto inner_bins = static_cast<double>(std::ssize(bins_) - 2 * kMargin);
-  for (Index point = 0; point < std::ssize(block.mz); ++point) {
-    const double place = (warp(block.mz[point]) - origin_) * bins_per_tolerance_;
-    if (!(place >= 0 && place < inner_bins)) continue;
-    Bin& bin = bins_[kMargin + static_cast<Index>(place)];
-    constexpr double kLargestAddend = 1e30;  // keeps sums within float32
-    bin.intensity += static_cast<float>(std::min(block.intensity[point], kLargestAddend));
-    bin.points += 1;
+  Index found[kBatch];
+  for (Index first = 0; first < std::ssize(block.mz); first += kBatch) {
+    const Index count = std::min(kBatch, std::ssize(block.mz) - first);
+    for (Index i = 0; i < count; ++i) {
+      const double place = (warp(block.mz[first + i]) - origin_) * bins_per_tolerance_;
+      found[i] = kMargin + static_cast<Index>(place > 0 ? std::min(place, inner_bins - 1) : 0);
+      __builtin_prefetch(&bins_[found[i]], 1);
+    }
+    for (Index i = 0; i < count; ++i) {
+      constexpr double kLargestAddend = 1e30;  // keeps sums within float32
+      Bin& bin = bins_[found[i]];
+      bin.intensity += static_cast<float>(std::min(block.intensity[first + i], kLargestAddend));
+      bin.points += 1;
+    }
   }
 }
 
@@ -141,59 +144,59 @@ Seeds SummedSpectrum::seeds(double separation) const {
 }
 
 WindowTallies::WindowTallies(Windows windows)
-    : low_(windows.low.begin(), windows.low.end()),
-      high_(windows.high.begin(), windows.high.end()),
-      tallies_(low_.size()),
-      last_(low_.size()) {}
+    : windows_(std::move(windows)), tallies_(windows_.size()) {
+  std::uninitialized_value_construct(tallies_.begin(), tallies_.end());
+}
 
 void WindowTallies::add(const ScanBlock& block) {
   std::vector<Hit> hits;
   for (Index scan = 0; scan < block.scans(); ++scan, ++scan_) {
     hits.clear();
-    for_each_match(block, scan, {low_, high_}, [&](Index window, double mz, double intensity) {
-      if (hits.empty() || hits.back().window != window) hits.push_back({window, 0});
+    for_each_match(block, scan, windows_, [&](Index window, double mz, double intensity) {
+      __builtin_prefetch(&tallies_[window], 1);
+      if (hits.empty() || hits.back().window != window) hits.push_back({window, 0, 0});
       hits.back().intensity += intensity;
-      tallies_[window].moment += intensity * mz;
+      hits.back().moment += intensity * mz;
     });
-    compare_neighbours(hits);
     record(hits);
-  }
-}
-
-void WindowTallies::compare_neighbours(const std::vector<Hit>& hits) {
-  for (Index i = 0; i < std::ssize(hits); ++i) {
-    const Hit hit = hits[i];
-    const bool with_lower = i > 0 && hits[i - 1].window == hit.window - 1;
-    const bool with_upper = i + 1 < std::ssize(hits) && hits[i + 1].window == hit.window + 1;
-    tallies_[hit.window].shared += with_upper;
-    if (last_[hit.window].scan == scan_ - 1) continue;
-    const auto came_from = [&](Index other) {
-      const Sighting& before = last_[other];
-      return before.scan == scan_ - 1 && hit.intensity < kHandoverRatio * before.intensity &&
-             before.intensity < kHandoverRatio * hit.intensity;
-    };
-    if (hit.window > 0 && !with_lower) {
-      tallies_[hit.window - 1].handovers += came_from(hit.window - 1);
-    }
-    if (hit.window + 1 < std::ssize(last_) && !with_upper) {
-      tallies_[hit.window].handovers += came_from(hit.window + 1);
-    }
+    compare_neighbours(hits);
+    std::swap(hits, previous_hits_);
   }
 }
 
 void WindowTallies::record(const std::vector<Hit>& hits) {
-  for (const auto [window, intensity] : hits) {
-    Sighting& last = last_[window];
-    last = {scan_, last.scan == scan_ - 1 ? last.streak + 1 : 1, intensity};
-    Tally& tally = tallies_[window];
-    tally.intensity += intensity;
-    tally.highest = std::max(tally.highest, intensity);
+  for (const Hit& hit : hits) {
+    Tally& tally = tallies_[hit.window];
+    tally.intensity += hit.intensity;
+    tally.moment += hit.moment;
+    tally.highest = std::max(tally.highest, hit.intensity);
     tally.scans += 1;
-    tally.longest_streak = std::max(tally.longest_streak, last.streak);
+    tally.streak = tally.last_scan == scan_ - 1 ? tally.streak + 1 : 1;
+    tally.last_scan = scan_;
+    tally.longest_streak = std::max(tally.longest_streak, tally.streak);
   }
 }
 
-void fill_traces(const ScanBlock& block, Windows windows, MatrixView<double> traces) {
+// A handover: a window has just come on, and its neighbour, of like intensity, has just gone off.
+void WindowTallies::compare_neighbours(const std::vector<Hit>& hits) {
+  auto earlier = previous_hits_.begin();
+  for (Index i = 0; i < std::ssize(hits); ++i) {
+    const Hit& hit = hits[i];
+    Tally& tally = tallies_[hit.window];
+    tally.shared += i + 1 < std::ssize(hits) && hits[i + 1].window == hit.window + 1;
+    if (tally.streak > 1) continue;
+    while (earlier != previous_hits_.end() && earlier->window < hit.window - 1) ++earlier;
+    for (auto other = earlier; other != previous_hits_.end() && other->window <= hit.window + 1;
+         ++other) {
+      const bool went_off = tallies_[other->window].last_scan != scan_;
+      const bool alike = hit.intensity < kHandoverRatio * other->intensity &&
+                         other->intensity < kHandoverRatio * hit.intensity;
+      tallies_[std::min(hit.window, other->window)].handovers += went_off && alike;
+    }
+  }
+}
+
+void fill_traces(const ScanBlock& block, const Windows& windows, MatrixView<double> traces) {
   for (Index scan = 0; scan < block.scans(); ++scan) {
     for_each_match(block, scan, windows, [&](Index window, double, double intensity) {
       traces(scan, window) += intensity;

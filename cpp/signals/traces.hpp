@@ -5,7 +5,9 @@
 #include <span>
 #include <vector>
 
+#include "runtime/buffer.hpp"
 #include "runtime/matrix.hpp"
+#include "signals/windows.hpp"
 
 namespace mzkern::signals {
 
@@ -15,11 +17,6 @@ struct ScanBlock {
   std::span<const Index> offsets;
 
   Index scans() const { return std::ssize(offsets) - 1; }
-};
-
-// One closed m/z interval an ion, rising. A point on a shared end belongs to the lower one.
-struct Windows {
-  std::span<const double> low, high;
 };
 
 // Places where an ion may be, by rising m/z.
@@ -52,16 +49,17 @@ class SummedSpectrum {
 
   double relative_, absolute_, crossover_;
   double origin_, bins_per_tolerance_;
-  std::vector<Bin> bins_;
+  Buffer<Bin> bins_;
 };
 
-// What the scans put into one window.
-struct Tally {
+// What the scans put into one window. It takes one cache line.
+struct alignas(64) Tally {
   double intensity = 0, moment = 0;  // the sums of intensity, and of intensity * m/z
   double highest = 0;                // in any one scan
   std::int32_t scans = 0, longest_streak = 0;
   // With the next window: scans that fill both, and times that the signal leaves one for the other.
   std::int32_t shared = 0, handovers = 0;
+  std::int32_t last_scan = -1, streak = 0;
 };
 
 class WindowTallies {
@@ -70,28 +68,24 @@ class WindowTallies {
 
   // Blocks come in the order of the run.
   void add(const ScanBlock& block);
-  const std::vector<Tally>& tallies() const { return tallies_; }
+  const Buffer<Tally>& tallies() const { return tallies_; }
 
  private:
-  struct Sighting {
-    std::int32_t scan = -2, streak = 0;
-    double intensity = 0;
-  };
   struct Hit {
     Index window;
-    double intensity;
+    double intensity, moment;
   };
 
   void compare_neighbours(const std::vector<Hit>& hits);
   void record(const std::vector<Hit>& hits);
 
-  std::vector<double> low_, high_;
-  std::vector<Tally> tallies_;
-  std::vector<Sighting> last_;
+  Windows windows_;
+  Buffer<Tally> tallies_;
+  std::vector<Hit> previous_hits_;
   std::int32_t scan_ = 0;
 };
 
 // Adds each point to its scan's row and its window's column.
-void fill_traces(const ScanBlock& block, Windows windows, MatrixView<double> traces);
+void fill_traces(const ScanBlock& block, const Windows& windows, MatrixView<double> traces);
 
 }  // namespace mzkern::signals

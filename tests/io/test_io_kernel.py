@@ -1,9 +1,11 @@
+import base64
 import contextlib
 import csv
 import io
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -46,6 +48,14 @@ def test_the_core_and_python_split_a_line_alike(line, separator):
 def test_any_bytes_decode_within_bounds_or_raise(data, decode):
     with contextlib.suppress(ValueError):
         assert len(decode(data)) <= 2 * len(data)
+
+
+@given(st.binary(max_size=200))
+def test_base64_with_and_without_line_breaks(data):
+    for text in (base64.b64encode(data).decode(), base64.encodebytes(data).decode()):
+        assert native.decode_base64(text) == native.decode_base64(text.rstrip("=\n")) == data
+        with pytest.raises(ValueError, match="base64"):
+            native.decode_base64(f"{text[:5]}é{text[5:]}")
 
 
 def test_packed_integers():

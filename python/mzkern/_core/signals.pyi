@@ -7,15 +7,12 @@ from mzkern._typing import Doubles, Integers
 def centroid(
     mz: Doubles, intensity: Doubles, /
 ) -> tuple[Doubles, Doubles, float, float] | None: ...
-def fill_traces(
-    mz: Doubles,
-    intensity: Doubles,
-    offsets: Integers,
-    low: Doubles,
-    high: Doubles,
-    traces: Doubles,
-    /,
-) -> None: ...
+
+class Windows:
+    def __init__(self, low: Doubles, high: Doubles, /) -> None: ...
+    def fill(
+        self, mz: Doubles, intensity: Doubles, offsets: Integers, traces: Doubles, /
+    ) -> None: ...
 
 class SummedSpectrum:
     def __init__(

@@ -1,6 +1,5 @@
 """Decodes the binary arrays of mzML, imzML and mzXML, never past the size that they declare."""
 
-import binascii
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,13 +42,6 @@ def check_length(points: int) -> None:
     """Refuse a number of points that no scan can have."""
     if not 0 <= points <= MAX_POINTS:
         raise ValueError(f"{points:,} points are outside the limit of {MAX_POINTS:,} a scan")
-
-
-def from_base64(text: str) -> bytes:
-    try:
-        return binascii.a2b_base64(text)
-    except ValueError as error:
-        raise ValueError(f"a binary array is not valid base64 ({error})") from None
 
 
 def _inflate(data: bytes, declared_bytes: int) -> bytes:

@@ -10,10 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mzkern._core.io import decode_base64
 from mzkern._errors import InputError, MzkernWarning
 from mzkern._typing import Doubles
 from mzkern.io import _vocabulary as cv
-from mzkern.io._binary import Encoding, check_points, from_base64
+from mzkern.io._binary import Encoding, check_points
 from mzkern.io._xml import RecordParser, as_float, as_int
 from mzkern.signals import Scan
 from mzkern.signals._run import ScanSource, ScanTest
@@ -256,4 +257,4 @@ def _inline_array(array: BinaryArray, length: int) -> Doubles:
         raise ValueError("the arrays are in an .ibd file, but the file is not marked as imzML")
     if not array.text:
         return NO_POINTS
-    return encoding_of(array.params).decode(from_base64(array.text), length)
+    return encoding_of(array.params).decode(decode_base64(array.text), length)

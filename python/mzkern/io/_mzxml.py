@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mzkern._core.io import decode_base64
 from mzkern._errors import InputError
 from mzkern._typing import Doubles
-from mzkern.io._binary import Encoding, check_points, from_base64
+from mzkern.io._binary import Encoding, check_points
 from mzkern.io._mzml import NO_POINTS, analyzer_in
 from mzkern.io._xml import RecordParser, as_float, as_int
 from mzkern.signals import Scan
@@ -134,4 +135,4 @@ def _decode(attributes: dict[str, str], text: str, length: int) -> Doubles:
     if precision not in ("32", "64") or compression not in ("none", "zlib"):
         raise ValueError(f"precision {precision!r} with compression {compression!r} is not known")
     encoding = Encoding(">f4" if precision == "32" else ">f8", zlib=compression == "zlib")
-    return encoding.decode(from_base64(text), length)
+    return encoding.decode(decode_base64(text), length)

@@ -35,6 +35,8 @@ def header_row(rows: Table, near: int | None = None) -> int | None:
     found = None
     last = min(len(rows), HEAD_ROWS) if near is None else min(len(rows), near + 2)
     for row in range(last):
+        if "m" not in (line := rows.raw[row].lower()) and "centroid" not in line:
+            continue  # no title of the m/z can be here, and most rows are numbers
         titles = rows.header(row)
         if find_title(titles, MZ_TITLES) is not None and not any(map(is_number, titles)):
             if len(titles) >= rows.width and (

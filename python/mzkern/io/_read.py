@@ -99,7 +99,7 @@ def read_traces(
             return join_traces(parts, ppm=selection.ppm, da=selection.da)
         except ValueError as error:
             raise InputError(f"{', '.join(map(str, path))}: {error}") from None
-    path = as_path(path)  # type: ignore[arg-type]
+    path = as_path(path)
     if has_stored_matrix(path, selection):
         return _load(_stored_traces(path, selection), path)
     if (kind := detect_format(path)) in _RUN_SOURCES:

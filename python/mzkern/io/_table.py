@@ -31,6 +31,7 @@ _FIRST_WORDS = re.compile(
 )
 
 
+@functools.lru_cache(maxsize=1024)
 def normalise(title: str) -> str:
     """Reduce a title to lower-case letters, digits and "%", so that "M/Z" equals "m_z"."""
     return re.sub(r"[^\w%]|_", "", title.casefold())

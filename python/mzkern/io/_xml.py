@@ -17,6 +17,7 @@ _Record = TypeVar("_Record")
 _MAX_TAG_BYTES = 8 << 20  # expat parses an unfinished tag anew with every chunk
 _MAX_BYTES_WITHOUT_RECORD = 40 * MAX_POINTS  # three arrays of doubles in base64, with room to spare
 _MAX_DEPTH = 100
+_TO_ASCII = bytes(range(128)) + b"_" * 128
 
 
 class RecordParser(ABC, Generic[_Record]):
@@ -28,8 +29,8 @@ class RecordParser(ABC, Generic[_Record]):
         self._depth = 0
         self._text: list[str] = []
         # Only ASCII matters here, and files often declare an encoding that they do not keep to.
-        wide = (marked_encoding(head_of(path, 512)) or "").startswith("utf-16")
-        self._parser = parser = expat.ParserCreate(None if wide else "ISO-8859-1")
+        self._is_wide = (marked_encoding(head_of(path, 512)) or "").startswith("utf-16")
+        self._parser = parser = expat.ParserCreate(None if self._is_wide else "UTF-8")
         parser.buffer_text, parser.buffer_size = True, 1 << 18
         parser.StartElementHandler = self._on_start
         parser.EndElementHandler = self._on_end
@@ -59,6 +60,8 @@ class RecordParser(ABC, Generic[_Record]):
             for chunk in chunks_of(self.path, progress=progress):
                 if not fed:
                     chunk = chunk.removeprefix(codecs.BOM_UTF8).lstrip(b" \t\r\n")
+                if not (self._is_wide or chunk.isascii()):
+                    chunk = chunk.translate(_TO_ASCII)
                 self._parser.Parse(chunk, False)
                 fed += len(chunk)
                 if self.finished:

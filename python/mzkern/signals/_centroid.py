@@ -1,7 +1,7 @@
 """From profile scans to one point a peak."""
 
 import dataclasses
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -9,8 +9,6 @@ from mzkern._core import signals as _native
 from mzkern._typing import Doubles
 from mzkern.signals._peaks import PeakList
 from mzkern.signals._scan import Scan
-
-_Points = TypeVar("_Points", Scan, PeakList)
 
 
 class Centroids(NamedTuple):
@@ -22,7 +20,11 @@ class Centroids(NamedTuple):
     width_at: float
 
 
-def centroid(spectrum: _Points) -> _Points:
+@overload
+def centroid(spectrum: Scan) -> Scan: ...
+@overload
+def centroid(spectrum: PeakList) -> PeakList: ...
+def centroid(spectrum: Scan | PeakList) -> Scan | PeakList:
     """Return a scan or peak list with one point a peak, whose intensity is the sum of its points.
 
     Points that are not evenly sampled are centroids already, whatever the file claims, and come

@@ -137,10 +137,10 @@ class _Extraction:
     def _read(self, start: int, stop: int) -> Doubles:
         rows = self.rows[start:stop]
         traces = np.zeros((len(rows), len(self.ions.mz)))
-        done = 0
+        windows, done = _native.Windows(self.ions.low, self.ions.high), 0
         for block in self.spool.blocks(rows):
             part = traces[done : done + len(block.offsets) - 1]
-            _native.fill_traces(*block, self.ions.low, self.ions.high, part)
+            windows.fill(*block, part)
             done += len(part)
         return traces if self.columns is None else traces[:, self.columns]
 

@@ -3,7 +3,7 @@
 import math
 import tempfile
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from mzkern.signals._centroid import centroids_of
 from mzkern.signals._scan import Scan
 
 _BYTES_IN_MEMORY = 16 << 20  # small runs never touch the disk
-_POINTS_PER_BLOCK = 1 << 18  # 4 MB: large enough to hide the cost of a call
+_POINTS_PER_BLOCK = 1 << 16  # 1 MB: hides the cost of a call, and stays in the cache
 _POINT_BYTES = 16
 _LARGEST_INTENSITY = 1e100  # anything more is damage, and sums would overflow
 
@@ -71,14 +71,18 @@ class Spool:
         values = np.frombuffer(self._file.read((end - start) * _POINT_BYTES))
         return values[: end - start], values[end - start :]
 
-    def blocks(self, scans: Sequence[int] | Integers) -> Iterator[Block]:
-        """Yield the given scans, in that order, a few megabytes at a time."""
-        held: list[tuple[Doubles, Doubles]] = []
+    def blocks(self, scans: Integers) -> Iterator[Block]:
+        """Yield the given scans in that order, a few at a time. Each block overwrites the last."""
+        bounds = np.asarray(self._offsets)
+        sizes = bounds[scans + 1] - bounds[scans]
+        mz, intensity = np.empty((2, max(_POINTS_PER_BLOCK, sizes.max(initial=0))))
         offsets = [0]
-        for place, scan in enumerate(scans, start=1):
-            held.append(self.points(scan))
-            offsets.append(offsets[-1] + len(held[-1][0]))
-            if offsets[-1] + len(held) >= _POINTS_PER_BLOCK or place == len(scans):
-                mz, intensity = (np.concatenate(parts) for parts in zip(*held, strict=True))
-                yield Block(mz, intensity, np.array(offsets, dtype=np.int64))
-                held, offsets = [], [0]
+        for start, size in zip(bounds[scans], sizes, strict=True):
+            if offsets[-1] + size > len(mz):
+                yield Block(mz[: offsets[-1]], intensity[: offsets[-1]], np.array(offsets))
+                offsets = [0]
+            self._file.seek(start * _POINT_BYTES)
+            for values in (mz, intensity):
+                self._file.readinto(values[offsets[-1] : offsets[-1] + size].data)
+            offsets.append(offsets[-1] + size)
+        yield Block(mz[: offsets[-1]], intensity[: offsets[-1]], np.array(offsets))
