@@ -108,19 +108,19 @@ Width width_of(const Peak& peak, Values mz, Values height) {
   return {points, points * step_of(peak, mz), mz[peak.apex]};
 }
 
+// The median over the tallest peaks, weighted by area, since some may be spikes of noise.
 Width typical_width(std::vector<Peak> peaks, Values mz, Values height) {
   const Index count = std::min<Index>(kWidthSamples, std::ssize(peaks));
   std::partial_sort(peaks.begin(), peaks.begin() + count, peaks.end(),
                     [&](const Peak& a, const Peak& b) { return height[a.apex] > height[b.apex]; });
-  std::vector<Width> widths;
-  for (Index i = 0; i < count; ++i) {
-    // Beside a few real peaks, the next tallest may be spikes of noise.
-    constexpr double kLeastShareOfTallest = 0.05;
-    if (height[peaks[i].apex] < kLeastShareOfTallest * height[peaks[0].apex]) break;
-    widths.push_back(width_of(peaks[i], mz, height));
+  peaks.resize(count);
+  std::ranges::sort(peaks, {}, [&](const Peak& peak) { return width_of(peak, mz, height).points; });
+  double remaining = 0;
+  for (const Peak& peak : peaks) remaining += area_of(peak, height) / 2;
+  for (const Peak& peak : peaks) {
+    if ((remaining -= area_of(peak, height)) <= 0) return width_of(peak, mz, height);
   }
-  std::ranges::sort(widths, {}, &Width::points);
-  return widths[widths.size() / 2];
+  return width_of(peaks.back(), mz, height);
 }
 
 // A triangular moving average within each stretch.
