@@ -28,6 +28,8 @@ constexpr Index kWidestSmoothing = 64;
 // The centre of mass leaves out what is below this share of the apex: tails and baseline.
 constexpr double kPedestalShare = 0.3;
 constexpr double kLargestIntensity = 1e100;  // anything more is damage, and sums would overflow
+// Below this m/z any analyser parts nominal masses, so a wider "peak" is several that overlap.
+constexpr double kNominalRange = 2000, kNominalWidth = 0.55;
 constexpr Index kWidthSamples = 7;
 // Maxima less than so many peak widths apart cannot be resolved ions: noise broke one peak in two.
 constexpr double kUnresolvedWidths = 0.8;
@@ -200,7 +202,10 @@ Centroids centroid(Values mz, Values intensity) {
   std::vector<Peak> clear_peaks = split_at_valleys(raw, stretches, kDeepValleyShare);
   if (clear_peaks.empty()) return result;
 
-  const Width width = typical_width(std::move(clear_peaks), mz, raw);
+  Width width = typical_width(std::move(clear_peaks), mz, raw);
+  if (width.at < kNominalRange && width.mz > kNominalWidth) {
+    width = {width.points * kNominalWidth / width.mz, kNominalWidth, width.at};
+  }
   result.width = width.mz;
   result.width_at = width.at;
   const Index reach =

@@ -23,7 +23,8 @@ _HANDOVERS_PER_SHARED_SCAN = 5
 _STREAK = 3  # scans in a row, which noise seldom fills at one m/z
 _LONGEST_NEEDED_STREAK = 5  # a narrow chromatographic peak must still pass
 _CHANCE_STREAKS = 1e-4  # that noise may give, a window
-_STEADY_SHARE = 0.1  # of all scans: enough even where noise fills every window
+# A short run cannot prove much, so this share of its scans will do, if noise is well below that.
+_STEADY_SHARE, _STEADY_CHANCES = 0.1, 3.0
 _CHANCE_SIGMAS = 6.0
 _CHANCE_MARGIN = 5.0  # Poisson counts with a mean below 1 have a long tail
 
@@ -115,7 +116,7 @@ def _is_more_than_noise(scans: Integers, streak: Integers, chance: Doubles, tota
     """Keep ions that stay for a few scans in a row, or come back more often than noise would."""
     least = min(_STREAK, math.ceil(total / 4))  # a run of a few scans cannot tell
     beyond_chance = chance + _CHANCE_SIGMAS * np.sqrt(chance) + _CHANCE_MARGIN
-    steady = max(_STEADY_SHARE * total, least)
+    steady = np.maximum(max(_STEADY_SHARE * total, least), _STEADY_CHANCES * chance)
     # Where noise is dense, it takes a longer streak to be unlikely anywhere in the run.
     occupancy = np.clip(chance / total, 1e-9, 0.5)
     unlikely = np.log(_CHANCE_STREAKS / total) / np.log(occupancy)
