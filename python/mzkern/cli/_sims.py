@@ -167,7 +167,8 @@ def _write_proteins(result: "SimsResult", proteins: dict[str, str], folder: Path
 
 def _read(path: Path, reading: Reading) -> IonTraces | PeakList:
     """Read traces if the file has them, and else a peak list."""
-    from mzkern.io._read import RUN_FORMATS, detect_format
+    from mzkern.io import detect_format
+    from mzkern.io._read import RUN_FORMATS
 
     if detect_format(path) in RUN_FORMATS:
         return reading.traces(path)

@@ -75,12 +75,12 @@ def deposit(
     for first in range(0, scans, _SCANS_AT_ONCE):
         rows = slice(first, first + _SCANS_AT_ONCE)
         intensity[rows] = rng.poisson(shapes[rows][:, shape_of] * height)
-    axis = _SECONDS_A_SCAN * np.arange(scans)
+    axis = np.linspace(0, _SECONDS_A_SCAN * (scans - 1), scans)
     return Deposit(
         IonTraces(mz, axis, intensity, axis_name="sputter time", polarity="negative"),
         tuple(hill_formulas(counts, _ELEMENTS)),
         tuple(kinds.tolist()),
-        counts[:, ["[" in symbol for symbol in _ELEMENTS]].any(axis=1),
+        counts[:, ["[" in symbol for symbol in _ELEMENTS]].sum(axis=1) > 0,
         profiles,
     )
 

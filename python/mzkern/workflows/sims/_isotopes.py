@@ -99,8 +99,8 @@ class _Swap:
 
 def _swaps(matches: Matches) -> Iterator[_Swap]:
     """Yield every swap away from a principal isotope, and each swap of a minor one back to it."""
-    for source, is_used in zip(matches.nuclides, matches.counts.any(axis=0), strict=True):
-        for target in isotopes(source.element) if is_used and source.abundance else ():
+    for source, counts in zip(matches.nuclides, matches.counts.T, strict=True):
+        for target in isotopes(source.element) if counts.any() and source.abundance else ():
             if is_principal(source) != is_principal(target):
                 yield _Swap(source, target)
 
@@ -235,7 +235,7 @@ def _pattern(
             ratios.append(height)
             useds.append(used[rows])
             useds[-1][:, place] = atoms
-        parent, used, ratio = map(np.concatenate, (parents, useds, ratios))
+        parent, used, ratio = np.concatenate(parents), np.concatenate(useds), np.concatenate(ratios)
     return parent[len(winners) :], used[len(winners) :], ratio[len(winners) :]
 
 

@@ -169,8 +169,9 @@ def _hits(
         )
         gained, lost = ion.gained.counts, ion.lost.counts
         elements = tuple(dict.fromkeys([*entries.elements, *gained, *lost]))
-        counts = np.pad(entries.counts[entry], ((0, 0), (0, len(elements) - len(entries.elements))))
-        counts = counts * ion.molecules + [gained.get(s, 0) - lost.get(s, 0) for s in elements]
+        change = np.array([gained.get(symbol, 0) - lost.get(symbol, 0) for symbol in elements])
+        counts = np.tile(change, (len(entry), 1))
+        counts[:, : len(entries.elements)] += entries.counts[entry] * ion.molecules
         dbe = 1 + counts @ [Formula({symbol: 1}).dbe - 1 for symbol in elements]
         calculated = (entries.mass[entry] * ion.molecules + offset) / size
         keep = np.flatnonzero((entries.charge[entry] == own_charge) & (counts >= 0).all(axis=1))

@@ -19,7 +19,7 @@ def matrix_of(traces: Traces) -> Any:
         return traces.intensity
     from scipy import sparse
 
-    blocks = [
+    blocks: list[Any] = [
         sparse.csr_array(block)
         if np.count_nonzero(block) < _SPARSE_BELOW_FILL * block.size
         else block

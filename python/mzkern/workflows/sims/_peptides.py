@@ -57,7 +57,8 @@ def compositions(max_residues: int) -> tuple[Integers, NDArray[Any]]:
         raise ValueError(f"max_residues must be at most {_MOST_RESIDUES}, not {max_residues}")
     atoms = np.array(list(RESIDUES.values()), dtype=np.int16)
     letters = np.array(list(RESIDUES))
-    counts, names, last = [atoms], [letters], np.arange(len(letters))
+    counts, names = [atoms], [letters]
+    last: Integers = np.arange(len(letters))
     for _ in range(max_residues - 1):
         shorter, last = expand_ranges(last, np.full(len(last), len(letters)))
         counts.append(counts[-1][shorter] + atoms[last])

@@ -68,7 +68,7 @@ def _element_cost(matches: Matches) -> Doubles:
 
 
 def _oxygen_without_a_place(matches: Matches) -> Doubles:
-    excess = matches.atoms("O") - 1.0
+    excess = matches.atoms("O").astype(np.float64) - 1
     for column, nuclide in enumerate(matches.nuclides):
         if capacity := _OXYGEN_CAPACITY.get(nuclide.element, _OXOANION_OXYGENS):
             excess -= capacity * matches.counts[:, column]

@@ -161,7 +161,8 @@ def _series_members(peaks: PeakList, window: float) -> Doubles:
         mz, merit = mz[neighbours > 0], merit[neighbours > 0]
     stretches = np.array_split(np.arange(len(mz)), _STRETCHES)
     keep = max(min(_PEAKS_A_STRETCH, len(mz) // (2 * _STRETCHES)), 2)
-    return mz[np.concatenate([each[np.argsort(-merit[each])[:keep]] for each in stretches])]
+    picked: Doubles = np.concatenate([mz[s[np.argsort(-merit[s])[:keep]]] for s in stretches])
+    return picked
 
 
 def _fit(pairs: _Pairs, window: float, source: str) -> Calibration:

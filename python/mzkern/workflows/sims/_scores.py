@@ -16,7 +16,7 @@ from mzkern.workflows.sims._plausibility import plausibility
 from mzkern.workflows.sims._series import Relatives
 from mzkern.workflows.sims._statistics import MAD_TO_SIGMA, Groups, log_bell, running_quantile
 
-# Belief travels one step along a series in a round. More rounds change almost no first choice.
+# Belief travels one step along a series in a round. More passes change few first choices.
 _PASSES, _ROUNDS_A_PASS = 2, 3
 # The mass errors are learned from winners with this share of their peak's odds.
 _CLEAR_SHARE = 0.8

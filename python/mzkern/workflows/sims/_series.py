@@ -85,7 +85,8 @@ class Relatives:
         total = float(votes.sum())
         excess = _sum_of_others(self._region, votes) / (total * self._region_share + 1)
         trust = min(total / (total + _REGION_PRIOR_PEAKS), _MOST_REGION_TRUST)
-        return np.log1p(trust * (excess - 1))
+        score: Doubles = np.log1p(trust * (excess - 1))
+        return score
 
 
 def _links(keys: Keys, matches: Matches) -> tuple[Integers, Integers]:

@@ -19,7 +19,8 @@ def running_quantile(x: Doubles, y: Doubles, at: Doubles, *, share: float, size:
     bins = np.array_split(np.argsort(x, kind="stable"), max(len(x) // size, 1))
     middles = [x[members[len(members) // 2]] for members in bins]
     levels = [np.sort(y[members])[int(share * len(members))] for members in bins]
-    return np.interp(at, middles, levels)
+    curve: Doubles = np.interp(at, middles, levels)
+    return curve
 
 
 def nearest(ordered: Doubles, targets: Doubles) -> Integers:
