@@ -116,3 +116,15 @@ def test_demo_recovers_its_truth(tmp_path):
     assert truth["right_formula"].sum() > 0.95 * truth["true_ions"].sum()
     assert truth.loc["Cn", "component"] != truth.loc["CnH", "component"]
     assert "simulated" in (tmp_path / "report.html").read_text()
+
+
+def test_a_store_is_streamed_with_a_table_of_formulas(cli, sims, tmp_path):
+    counts = np.outer(np.arange(6), [1, 10, 100])
+    np.savez(tmp_path / "image.npz", mz=[255.2330, 283.2642, 325.1841], counts=counts)
+    (tmp_path / "mine.csv").write_text("name,formula\nstearic acid,C18H36O2\n")
+    assert cli("convert", tmp_path / "image.npz", tmp_path / "image.zarr").status == 0
+    options = ("--class", f"mine: @{tmp_path / 'mine.csv'}", "--image-width", 3)
+    folder = sims(tmp_path / "image.zarr", "--charge", -1, *options)
+    assert list(pd.read_csv(folder / "assignments.csv")["annotation"]) == ["stearic acid [M-H]-"]
+    last = pd.read_csv(folder / "class_profiles.csv").iloc[-1]
+    assert list(last[["x", "y", "mine", "unassigned"]]) == [2, 1, 50, 505]

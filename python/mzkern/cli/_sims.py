@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mzkern.simulate import Deposit
-    from mzkern.workflows.sims import Recipe, SimsResult
+    from mzkern.workflows.sims import ChemicalClass, Recipe, SimsResult
     from mzkern.workflows.sims._matrices import Traces
 
 _FILE = click.Path(path_type=Path)
@@ -101,18 +101,36 @@ def command(
 
 
 def _recipe(path: Path | None, overrides: dict[str, Any], needs_peptides: bool) -> "Recipe":
+    from mzkern.io import read_recipe
     from mzkern.workflows import sims
 
     if path is None and "charge" not in overrides:
         raise click.UsageError("give --charge, such as --charge -1, or a --recipe that has it")
     if "classes" in overrides:  # read apart, so that their errors are not blamed on the recipe
-        overrides["classes"] = [sims.ChemicalClass.parse(text) for text in overrides["classes"]]
+        overrides["classes"] = [_class(text) for text in overrides["classes"]]
     elif needs_peptides and path is None:
         overrides["classes"] = ["peptides"]
-    recipe = sims.Recipe(**overrides) if path is None else sims.read_recipe(path, **overrides)
+    content = read_recipe(path) if path else {}
+    try:
+        recipe = sims.recipe_from_dict(content, **overrides)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{path}: {error}" if path else str(error)) from None
     if needs_peptides and not _peptide_classes(recipe):
         raise click.UsageError("--fasta needs a class of peptides: add --class peptides")
     return recipe
+
+
+def _class(text: str) -> "ChemicalClass":
+    """Read the text of --class, which may name a file of formulas after an @."""
+    from mzkern.io import read_formula_table
+    from mzkern.workflows.sims import ChemicalClass, Library
+
+    name, _, rest = (part.strip() for part in text.partition(":"))
+    if not rest.startswith("@"):
+        return ChemicalClass.parse(text)
+    path = Path(rest[1:].strip())
+    library = Library.of(*read_formula_table(path), source=str(path.resolve()))
+    return ChemicalClass(name, library=library)
 
 
 def _peptide_classes(recipe: "Recipe") -> dict[str, int]:
@@ -183,21 +201,21 @@ def _as_image(data: "Traces | PeakList", width: int) -> "Traces":
     if isinstance(data, PeakList) or len(data.axis) % width:
         raise ValueError(f"--image-width {width} does not divide the scans of {data!r}")
     y, x = np.divmod(np.arange(len(data.axis)), width)
-    return dataclasses.replace(data, pixels=np.c_[x, y], axis_name="pixel", axis_unit="")
+    return dataclasses.replace(data, pixels=np.c_[x, y, 0 * x], axis_name="pixel", axis_unit="")
 
 
 def _write(
     result: "SimsResult", folder: Path, title: str | None, shown: "Mapping[str, pd.DataFrame]"
 ) -> None:
     """Write the tables, and the report if there is a title for it."""
-    from mzkern.io import write_table
-    from mzkern.workflows.sims import write_recipe
+    from mzkern.io import write_recipe, write_table
+    from mzkern.workflows.sims import recipe_to_dict
     from mzkern.workflows.sims._result import file_stems, summary_columns, unassigned_columns
 
     write_table(with_short_scores(result.assignments.to_columns()), folder / "assignments.csv")
     write_table(unassigned_columns(result), folder / "unassigned.csv")
     write_table(summary_columns(result), folder / "classes.csv")
-    write_recipe(result.recipe, folder / "recipe.toml")
+    write_recipe(recipe_to_dict(result.recipe), folder / "recipe.toml")
     if result.assignments.calibration:
         write_table(result.assignments.calibration.to_frame(), folder / "calibration.csv")
     if (traces := result.traces) is not None:

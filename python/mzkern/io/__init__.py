@@ -12,6 +12,7 @@ from mzkern.io._msp import write_msp
 from mzkern.io._mzml_writer import write_mzml
 from mzkern.io._pseudospectra import read_pseudospectra, read_standards
 from mzkern.io._read import open_traces, read_peaks, read_run, read_spectra, read_traces
+from mzkern.io._recipe import read_recipe, write_recipe
 
 __all__ = [
     "convert",
@@ -22,6 +23,7 @@ __all__ = [
     "read_formula_table",
     "read_peaks",
     "read_pseudospectra",
+    "read_recipe",
     "read_run",
     "read_spectra",
     "read_standards",
@@ -29,6 +31,7 @@ __all__ = [
     "write_mgf",
     "write_msp",
     "write_mzml",
+    "write_recipe",
     "write_table",
     "write_traces",
 ]

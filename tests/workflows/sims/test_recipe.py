@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from mzkern import InputError
+from mzkern import io
 from mzkern.formula import Rules
 from mzkern.workflows import sims
 
@@ -43,15 +43,15 @@ def test_a_written_recipe_reads_back(tmp_path):
     (tmp_path / "recipe.toml").write_text(RECIPE, encoding="utf-8")
     (tmp_path / "masses.txt").write_text("255.232954\n")
     (tmp_path / "mine.csv").write_text("name,formula\nglucose,C6H12O6\n")
-    recipe = sims.read_recipe(tmp_path / "recipe.toml", threshold=5)
+    recipe = sims.recipe_from_dict(io.read_recipe(tmp_path / "recipe.toml"), threshold=5)
     assert recipe.class_names == ("sulfonates", 'Öl "1"', "mine", "peptides", "lipids")
     assert (recipe.ppm, recipe.threshold, recipe.recalibrate) == (1.5, 5, (255.232954,))
     assert [kind.dbe for kind in recipe.classes[:2]] == [(4, None), (0, 9)]
     assert recipe.classes[1].rules == Rules(electrons="even", ratios={"H/C": (0.3, None)})
 
     (tmp_path / "elsewhere").mkdir()
-    sims.write_recipe(recipe, tmp_path / "elsewhere/again.toml")
-    again = sims.read_recipe(tmp_path / "elsewhere/again.toml")
+    io.write_recipe(sims.recipe_to_dict(recipe), tmp_path / "elsewhere/again.toml")
+    again = sims.recipe_from_dict(io.read_recipe(tmp_path / "elsewhere/again.toml"))
     assert repr(again) == repr(recipe).replace("C1- H [13C]0-1 S1", "C1- H0- [13C]0-1 S0-1")
 
 
@@ -79,10 +79,11 @@ def test_a_written_recipe_reads_back(tmp_path):
         ("charge = -1\n[[class]]\npreset = 'acids'\n[[class]]\npreset = 'acids'", "given twice"),
     ],
 )
-def test_a_bad_recipe_is_quoted(tmp_path, text, quoted):
+def test_a_bad_recipe_is_quoted(cli, tmp_path, text, quoted):
     (tmp_path / "bad.toml").write_text(text)
-    with pytest.raises(InputError, match=rf"bad\.toml: .*{re.escape(quoted)}"):
-        sims.read_recipe(tmp_path / "bad.toml")
+    done = cli("sims", "peaks.txt", "--recipe", tmp_path / "bad.toml", "-o", tmp_path / "out")
+    assert done.status == 2
+    assert re.fullmatch(rf".*bad\.toml: .*{re.escape(quoted)}.*\n", done.err)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from mzkern.workflows.sims._proteins import find_in_proteins, protein_coverage
 from mzkern.workflows.sims._ranking import rank_formulas
 from mzkern.workflows.sims._recalibration import calibrate, calibrate_on_series
 from mzkern.workflows.sims._recipe import Recipe
-from mzkern.workflows.sims._recipe_file import read_recipe, write_recipe
+from mzkern.workflows.sims._recipe_keys import recipe_from_dict, recipe_to_dict
 from mzkern.workflows.sims._result import SimsResult, compare
 
 __all__ = [
@@ -30,6 +30,6 @@ __all__ = [
     "find_in_proteins",
     "protein_coverage",
     "rank_formulas",
-    "read_recipe",
-    "write_recipe",
+    "recipe_from_dict",
+    "recipe_to_dict",
 ]

@@ -85,15 +85,13 @@ class ChemicalClass:
 
     @classmethod
     def parse(cls, text: str) -> "ChemicalClass":
-        """Read ``"acids: C1-100 H1-200 O2-2 DBE 0:25"``, ``"mine: @table.csv"`` or a preset."""
+        """Read ``"acids: C1-100 H1-200 O2-2 DBE 0:25"`` or the name of a preset."""
         name, colon, rest = (part.strip() for part in text.partition(":"))
         if not colon:
             if name not in PRESETS:
                 presets = ", ".join(PRESETS)
                 raise ValueError(f"class {text!r}: write 'NAME: ELEMENTS', or one of {presets}")
             return cls.preset(name)
-        if rest.startswith("@"):
-            return cls(name, library=Library.read(rest[1:].strip()))
         elements, *limits = re.split(r"(?i)\bdbe\s*=?", rest, maxsplit=1)
         return cls(name, elements.strip(" ;,"), dbe=parse_range(*limits) if limits else None)
 

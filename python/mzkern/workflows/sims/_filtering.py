@@ -44,7 +44,7 @@ def analyse(
         **settings: Fields of ``Recipe``, which replace those of ``recipe`` or stand in for it.
     """
     if not isinstance(recipe, Recipe | None):
-        raise TypeError(f"recipe must be a Recipe, not {recipe!r}; see read_recipe")
+        raise TypeError(f"recipe must be a Recipe, not {recipe!r}; see recipe_from_dict")
     recipe = Recipe(**settings) if recipe is None else dataclasses.replace(recipe, **settings)
     peaks, traces = as_peaks(data), data if isinstance(data, Traces) else None
     _check_polarity(traces, recipe.charge)

@@ -3,13 +3,12 @@
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mzkern._typing import Booleans, Doubles, Integers, PathLike
+from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.formula import ELECTRON_MASS, Adduct, Formula, nuclide
 from mzkern.workflows.sims._lipids import bulk_lipids
 from mzkern.workflows.sims._matches import Matches, keys_of
@@ -45,8 +44,12 @@ class Library:
         names: Sequence[str] | None = None,
         *,
         adducts: Sequence[str] = _ADDUCTS,
+        source: str = "",
     ) -> "Library":
-        """Take neutral molecules, which get each adduct, and ions such as ``"C5H14NO+"``."""
+        """Take neutral molecules, which get each adduct, and ions such as ``"C5H14NO+"``.
+
+        ``io.read_formula_table`` gives both lists from a file.
+        """
         if isinstance(formulas, str):
             raise TypeError(f"formulas must be a list, not the text {formulas!r}")
         if names is not None and len(names) != len(formulas):
@@ -62,16 +65,7 @@ class Library:
             np.array([str(name) for name in (formulas if names is None else names)], dtype=object),
             np.array([formula.charge for formula in parsed]),
         )
-        return cls(entries, _named(adducts), "")
-
-    @classmethod
-    def read(cls, path: PathLike, *, adducts: Sequence[str] = _ADDUCTS) -> "Library":
-        """Read a table with a column of formulas, such as an export of LIPID MAPS."""
-        from mzkern.io import read_formula_table
-
-        library = cls.of(*read_formula_table(path), adducts=adducts)
-        library.source = str(Path(path).resolve())
-        return library
+        return cls(entries, _named(adducts), source)
 
     @classmethod
     def lipids(cls, *, adducts: Sequence[str] = _LIPID_ADDUCTS) -> "Library":
