@@ -97,7 +97,9 @@ def _add_class(page: Report, result: SimsResult, name: str) -> None:
     best = result.assignments_of(name).first()
     has_carbon, has_traces = bool(best.atoms_of("C").any()), result.traces is not None
     count = 1 + has_carbon + has_traces
-    figure, axes = _style.new_figure(1, count, panel=_NARROW_PANEL if count == 3 else _PANEL)
+    has_map = result.traces is not None and result.traces.pixels is not None  # and a colour bar
+    panel = _NARROW_PANEL if count == 3 and not has_map else _PANEL
+    figure, axes = _style.new_figure(1, count, panel=panel)
     signals.plot_class_spectrum(result, name, annotate=1 if count == 3 else 3, ax=axes[0])
     captions = ["The filtered spectrum"]
     if has_carbon:
@@ -105,7 +107,7 @@ def _add_class(page: Report, result: SimsResult, name: str) -> None:
         captions.append("DBE against carbon number")
     if result.traces is not None:
         signals.plot_ion_profiles(result, name, ax=axes[-1])
-        captions.append("the tallest ions' profiles" if result.traces.pixels is None else "its map")
+        captions.append("its map" if has_map else "the tallest ions' profiles")
     page.add_figure(f"class_{file_stems(result)[name]}", figure, "; ".join(captions) + ".")
     columns = best.select(np.argsort(-best.intensity, kind="stable")).to_columns()
     shown = {title: columns[title] for title in _SHOWN if title in columns}

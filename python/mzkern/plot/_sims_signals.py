@@ -160,7 +160,7 @@ def plot_comparison(
             _style.literal(str(sample)), (0, place), (5, -3), textcoords="offset points", bbox=box
         )
     ax.set(xlabel=column.replace("_", " "), yticks=[], ylim=(len(samples) - 0.5, -0.5))
-    ax.set_xlim(0, 1.3 * values.sum(axis=0).max() or 1)  # room for the legend
+    ax.set_xlim(0, 1.45 * values.sum(axis=0).max() or 1)  # room for the legend
     _legend(ax, bars, classes)
     return ax
 

@@ -77,7 +77,8 @@ class Relatives:
     def _by_family(self, belief: Doubles) -> Doubles:
         """Favour a class of heteroatoms and parity that wins more peaks than its cost predicts."""
         wins, due = _sum_of_others(self._family, belief), self._family_expected * belief.sum()
-        return np.log((wins + _CLASS_PRIOR_PEAKS) / (due + _CLASS_PRIOR_PEAKS))
+        score: Doubles = np.log((wins + _CLASS_PRIOR_PEAKS) / (due + _CLASS_PRIOR_PEAKS))
+        return score
 
     def _by_region(self, belief: Doubles) -> Doubles:
         """Favour the ratios of the peaks that have few candidates, and so little room for error."""
