@@ -120,6 +120,12 @@ def test_layouts_of_matrices(file, text, title):
     assert traces.intensity.tolist() == [[7, 8]]
 
 
+def test_the_axis_of_a_wide_matrix_takes_the_decimal_mark_of_the_whole(file):
+    header = "\t".join(["time (s)", *map(str, range(100, 1300))])
+    traces = io.read_traces(file(f"{header}\n1,250\t" + "7\t" * 1199 + "0,5\n"))
+    assert (traces.axis.tolist(), traces.intensity.sum()) == ([1.25], 7 * 1199 + 0.5)
+
+
 def test_a_depth_profile_keeps_labels_and_polarity(file):
     traces = io.read_traces(file(DEPTH))
     assert (traces.labels, traces.polarity) == (("Cs_2I+", "^119Sn+", "O+"), "positive")

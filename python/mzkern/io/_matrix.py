@@ -154,7 +154,7 @@ def parse_matrix(rows: Table, layout: Layout, missing: float | None = None) -> I
     intensity = table.intensities(list(layout.mz), missing)
     axis, (name, unit) = np.arange(len(table), dtype=np.float64), ("sample", "")
     if has_axis:
-        axis, (name, unit) = table.numbers(column), _axis_title(layout.titles[column])
+        axis, (name, unit) = table.left_edge().numbers(column), _axis_title(layout.titles[column])
     given = [layout.labels[i] if i < len(layout.labels) else "" for i in layout.mz]
     labels = tuple("" if label == "(null)" else label for label in given)
     return IonTraces(
@@ -165,7 +165,7 @@ def parse_matrix(rows: Table, layout: Layout, missing: float | None = None) -> I
         axis_name=name,
         axis_unit=unit,
         polarity=_polarity_of(labels),
-        pixels=_pixels(table, layout),
+        pixels=_pixels(table.left_edge(), layout),
     )
 
 

@@ -38,7 +38,7 @@ def header_row(rows: Table, near: int | None = None) -> int | None:
         if "m" not in (line := rows.raw[row].lower()) and "centroid" not in line:
             continue  # no title of the m/z can be here, and most rows are numbers
         titles = rows.header(row)
-        if find_title(titles, MZ_TITLES) is not None and not any(map(is_number, titles)):
+        if not any(map(is_number, titles)) and find_title(titles, MZ_TITLES) is not None:
             if len(titles) >= rows.width and (
                 rows.separator != BLANKS or len(titles) == rows.width
             ):

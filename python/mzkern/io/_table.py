@@ -23,6 +23,7 @@ from mzkern.signals._traces import MAX_VALUES
 ZIP_MAGIC = b"PK\x03\x04"
 HEAD_ROWS = 200  # a header is looked for among so many rows
 
+_EDGE_CHARACTERS = 2000
 _NO_VALUE = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "(null)", "none", "-", "--", "n.d."))
 # In a header that is separated by single spaces, these words belong to the next one.
 _FIRST_WORDS = re.compile(
@@ -191,6 +192,15 @@ class Table:
                 if (count := len(self.cells(row))) > len(self.titles):
                     cause = f"the row has {count} cells, but the header has {len(self.titles)}"
                     raise self.error(row, cause)
+
+    def left_edge(self) -> "Table":
+        """Return the start of each row, so that the first columns of a wide table are read fast."""
+        if all(len(line) <= _EDGE_CHARACTERS for line in self.raw):
+            return self
+        raw = [line[:_EDGE_CHARACTERS] for line in self.raw]
+        edge = dataclasses.replace(self, raw=raw, is_open_ended=False)
+        vars(edge)["decimal"] = self.decimal  # the evidence for it may lie further right
+        return edge
 
     def starting_at(self, first: int, titles: Sequence[str] = ()) -> "Table":
         """Return the rows from ``first`` on, without comment lines, under the given titles."""
