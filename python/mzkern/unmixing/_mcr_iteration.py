@@ -60,8 +60,8 @@ class Alternation:
         if sums is None:
             per_row = [state.per_row["profiles"], self._weights.of_rows]
             _, sums = self._blocks.run(sum_products, per_row)
-        previous = state.shared["spectra"]
-        spectra = Rule().solve(*sums, previous, self._fixed_spectra, threads=self._threads)
+        (gram, cross), previous = sums, state.shared["spectra"]
+        spectra = Rule().solve(gram, cross, previous, self._fixed_spectra, threads=self._threads)
         return self.fit_profiles(spectra, state.per_row["profiles"] if state.iteration else None)
 
     def fit_profiles(self, spectra: Doubles, previous: PerRow) -> FitState:

@@ -1,4 +1,4 @@
-"""The start of NMF: a randomised SVD in two passes, NNDSVD, and a fit to that small model.
+"""The start of NMF: a randomised SVD, NNDSVD, and a fit to that small model.
 
 The SVD has nearly all that a factorisation of the same rank can explain, so most iterations can be
 run on it, at a small part of the cost of reading the data.
@@ -16,8 +16,12 @@ from mzkern.unmixing._nmf_frobenius import FrobeniusStep
 from mzkern.unmixing._row_blocks import LocalBlocks, RowBlocks, Sums
 from mzkern.unmixing._survey import Survey, reciprocal
 
-# Directions beyond the number of components, which let two passes find the weakest of those.
+# Directions beyond the number of components, which let so few passes find the weakest of those.
 _SPARE_DIRECTIONS = 8
+# One power step leaves an excess error of about the square of the ratio between the first unwanted
+# eigenvalue and the last wanted one. Above this ratio, another step saves more than it costs.
+_CLEAR_GAP = 0.02
+_MOST_POWER_STEPS = 2
 # Neighbouring rows are summed to at most this many, so the small model does not grow with the data.
 _MOST_BINS = 4096
 # Directions whose squared length is below this share of the longest are rounding error.
@@ -38,8 +42,7 @@ def starting_spectra(
     scale = float(squares.sum())
     state = FitState({"spectra": spectra}, {"profiles": model.scatter(profiles)})
     state = _SMALL_FIT.iterate(with_momentum(FrobeniusStep(model, squares), scale), state, scale)
-    spectra = state.shared["spectra"]
-    return spectra
+    return np.asarray(state.shared["spectra"])
 
 
 def _leading_vectors(
@@ -51,17 +54,27 @@ def _leading_vectors(
     bin_size = -(-rows // _MOST_BINS)
     bins = (bin_size, -(-rows // bin_size))
 
-    random = np.random.default_rng(seed).uniform(-1, 1, (directions, columns))
-    _, (cross, _, _) = blocks.run(_power_step, [], random * column_scale, entries, bins)
-    basis = np.ascontiguousarray(np.linalg.qr((cross * column_scale).T)[0].T)
-    _, (cross, gram, binned) = blocks.run(_power_step, [], basis * column_scale, entries, bins)
-
-    lengths, axes = np.linalg.eigh(gram)
-    kept = lengths > _NEGLIGIBLE * lengths[-1]
-    whiten = (axes[:, kept] / np.sqrt(lengths[kept])).T
-    reduced = whiten @ (cross * column_scale)
-    leading = np.linalg.eigh(reduced @ reduced.T)[1].T[::-1][:count].copy()
+    _, (cross,) = blocks.run(_mix_rows, [], directions, seed, entries)
+    for _ in range(_MOST_POWER_STEPS):
+        basis = np.multiply(np.linalg.qr((cross * column_scale).T)[0].T, column_scale, order="C")
+        _, (cross, gram, binned) = blocks.run(_power_step, [], basis, entries, bins)
+        lengths, axes = np.linalg.eigh(gram)
+        kept = lengths > _NEGLIGIBLE * lengths[-1]
+        whiten = (axes[:, kept] / np.sqrt(lengths[kept])).T
+        reduced = whiten @ cross * column_scale
+        squares, rotation = np.linalg.eigh(reduced @ reduced.T)
+        if len(squares) <= count or squares[-count - 1] < _CLEAR_GAP * squares[-count]:
+            break
+    leading = rotation.T[::-1][:count].copy()
     return leading @ whiten @ binned / np.sqrt(bin_size), leading @ reduced
+
+
+def _mix_rows(block: Block, mixtures: int, seed: int, entries: Entries) -> tuple[None, Sums]:
+    """Return random combinations of the rows. A row gets the same weights in whichever block."""
+    stream = np.random.PCG64(seed)
+    stream.advance(int(block.first_row) * mixtures)
+    weights = np.random.Generator(stream).uniform(-1, 1, (block.rows, mixtures))
+    return None, (block.accumulate(np.ascontiguousarray(weights.T), entries),)
 
 
 def _power_step(

@@ -47,7 +47,7 @@ def estimate_rank(
         threads: How many threads to use outside BLAS; see ``runtime_info``.
 
     Returns:
-        The count; 0 only if every value is zero, or too few are not.
+        The count; 0 only if every value is zero.
     """
     is_edge = as_choice(method, "method", ("noise_edge", "malinowski")) == "noise_edge"
     if gain is not None:
@@ -66,7 +66,7 @@ def estimate_rank(
         of_rows, of_columns, _ = tall.moments()
         row_scale, column_scale = (1.0 * (side[1] > 0) for side in (of_rows, of_columns))
         return _minimise_indicator(*_eigenvalues(tall, row_scale, column_scale))
-    variances = Block(abs(tall.matrix), threads=tall.threads) if found.has_negative else tall
+    variances = _absolute(tall) if found.has_negative else tall
     eigenvalues, long_side = _eigenvalues(tall, *map(np.sqrt, _balance(variances)))
     return max(_count_above_noise(eigenvalues, long_side, gain), 1)
 
@@ -75,28 +75,28 @@ def _pieces(block: Block) -> Iterator[tuple[slice, Block]]:
     return block.pieces(max(_VALUES_AT_ONCE // block.matrix.shape[1], 1))
 
 
+def _absolute(block: Block) -> Block:
+    return Block(as_matrix(abs(block.matrix), "data"), threads=block.threads)
+
+
 def _sum_neighbouring_columns(block: Block) -> Matrix:
     from scipy.sparse import csr_array
 
     columns = np.arange(block.matrix.shape[1])
     groups = csr_array((np.ones(len(columns)), (columns, columns * _MOST_LINES // len(columns))))
     if isinstance(block.matrix, np.ndarray):
-        return np.vstack([piece.matrix @ groups for _, piece in _pieces(block)])
+        return np.vstack([to_dense(piece.matrix) @ groups for _, piece in _pieces(block)])
     return as_matrix(block.matrix @ groups, "data")
 
 
 def _balance(block: Block) -> tuple[Doubles, Doubles]:
     """Return row and column factors that give every line a mean of 1, and 0 for lines left out."""
-    in_rows, in_columns = np.zeros(block.rows), np.zeros(block.matrix.shape[1])
-    for place, piece in _pieces(block):
-        is_filled = piece.matrix != 0
-        in_rows[place] = is_filled.sum(axis=1)
-        in_columns += is_filled.sum(axis=0)
-    use_row, use_column = in_rows > 0, in_columns >= min(_LEAST_VALUES, in_columns.max())
+    filled = sum((to_dense(piece.matrix) != 0).sum(axis=0) for _, piece in _pieces(block))
+    use_column = np.asarray(filled) >= min(_LEAST_VALUES, np.max(filled))
 
-    of_columns = 1.0 * use_column
+    of_columns = use_column.astype(np.float64)
     for _ in range(_MOST_BALANCING_STEPS):
-        of_rows = use_row * use_column.sum() * reciprocal(block.project(of_columns[None])[0])
+        of_rows = use_column.sum() * reciprocal(block.project(of_columns[None])[0])
         means = block.accumulate(of_rows[None])[0] / np.count_nonzero(of_rows)
         miss = np.abs(means * of_columns - 1)[use_column].max()
         of_columns = use_column * reciprocal(means)
