@@ -16,6 +16,8 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr double kHeld = -kInfinity;
 // What is left of a unit diagonal below this is rounding error, and the rank ends there.
 constexpr double kRankTolerance = 64 * std::numeric_limits<double>::epsilon();
+// A cosine below this is zero. Kept, it would lead to subnormal numbers, which are slow.
+constexpr double kOrthogonal = 1e-40;
 
 // A sweep of descent costs k^2 and a round of pivoting k^3 / 6, so the larger the system, the more
 // sweeps are worth spending on a good first guess.
@@ -31,7 +33,8 @@ NormalEquations::NormalEquations(ConstTile gram, Rule rule)
   for (Index i = 0; i < size_; ++i) {
     if (!(gram(i, i) > 0)) continue;
     for (Index j = 0; j < i; ++j) {
-      if (gram(j, j) > 0) gram_(i, j) = gram_(j, i) = gram(i, j) / norms_[i] / norms_[j];
+      const double cosine = gram(j, j) > 0 ? gram(i, j) / norms_[i] / norms_[j] : 0.0;
+      if (std::abs(cosine) > kOrthogonal) gram_(i, j) = gram_(j, i) = cosine;
     }
     gram_(i, i) = 1;
   }

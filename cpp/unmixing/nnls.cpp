@@ -5,6 +5,7 @@
 #include "unmixing/nnls.hpp"
 
 #include <cmath>
+#include <span>
 #include <stdexcept>
 #include <string>
 
@@ -25,6 +26,9 @@ constexpr Index kMostPivotingVariables = 256;
 constexpr double kLeastResidualShare = 1e-4;
 // Squared norms in this range leave room to square anything derived from them.
 constexpr double kLeastSquares = 1e-200, kMostSquares = 1e200;
+// The far tails of a peak count for nothing in a unit column, but their products are subnormal,
+// and those take a processor a hundred times as long.
+constexpr double kNegligible = 1e-100;
 // With fewer right-hand sides, forming Q costs more than it saves.
 constexpr Index kLeastTargetsForQr = 4;
 
@@ -70,6 +74,9 @@ struct Design {
     for (Index j = 0; j < variables; ++j) {
       reader.read_item(j, unit_columns.row(j));
       scales.push_back(normalise(unit_columns.row(j), length, "A"));
+      for (double& value : std::span(unit_columns.row(j), length)) {
+        value = std::abs(value) < kNegligible ? 0.0 : value;
+      }
     }
     // A limit below SciPy's default is meant to bind, so steps must be counted as SciPy does.
     if (step_limit >= 3 * variables && suits_pivoting(targets.items))

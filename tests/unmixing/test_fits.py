@@ -148,6 +148,7 @@ def test_the_result(fit):
         ({"n_components": 2.0}, TypeError),
         ({"init": np.ones((4, 2))}, ValueError),
         ({"init": np.zeros((5, 2))}, ValueError),
+        ({"init": np.full((5, 2), 1e200)}, ValueError),
         ({"init": np.full((5, 2), np.nan)}, ValueError),
         ({"init": (np.ones((5, 2)), np.ones((4, 2)))}, ValueError),
         ({"init": "random"}, TypeError),

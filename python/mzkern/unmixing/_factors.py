@@ -12,6 +12,9 @@ from mzkern._typing import Doubles
 Init: TypeAlias = ArrayLike | tuple[ArrayLike | None, ArrayLike | None]
 Fixed: TypeAlias = ArrayLike | Mapping[int, ArrayLike]
 
+# The squares of a factor, and of its partner, must stay within the range of a double.
+_WIDEST_SCALE = 1e75
+
 
 def as_start(
     init: Any, count: int, shape: tuple[int, int]
@@ -26,8 +29,8 @@ def as_start(
     given = [factor for factor in (profiles, spectra) if factor is not None]
     if not all(np.isfinite(factor).all() for factor in given):
         raise ValueError("init must not hold NaN or infinity")
-    if not all(factor.any() for factor in given):
-        raise ValueError("init must not be all zero")
+    if not all(1 / _WIDEST_SCALE < np.abs(factor).max() < _WIDEST_SCALE for factor in given):
+        raise ValueError("init must not be all zero, or on a scale outside 1e-75 to 1e75")
     return profiles, spectra
 
 

@@ -27,14 +27,17 @@ def is_sparse(value: object) -> bool:
 
 def as_dense(value: Any, name: str, *, ndim: int | tuple[int, ...] = 2) -> NDArray[Any]:
     """Return an array of real numbers; floats and integers are not copied."""
-    is_plain = isinstance(value, np.ndarray) and not hasattr(value, "mask")
-    if hasattr(value, "to_numpy"):  # a DataFrame, which may hold integer counts
-        value, is_plain = np.asarray(value), True
-    if is_plain and value.ndim in ((ndim,) if isinstance(ndim, int) else ndim):
-        array: NDArray[Any] = np.asarray(value)
-        if array.dtype in _NATIVE_TYPES and array.flags.aligned:
-            return array
-    return as_floats(value, name, ndim=ndim)
+    array: NDArray[Any] = value
+    if type(value) is not np.ndarray:
+        # A memory map or a DataFrame may hold integer counts too; as_floats looks into a mask.
+        is_masked = hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray)
+        if is_masked or not hasattr(value, "__array__"):
+            return as_floats(value, name, ndim=ndim)
+        array = np.asarray(value)
+    has_rank = array.ndim == ndim or (isinstance(ndim, tuple) and array.ndim in ndim)
+    if has_rank and array.dtype in _NATIVE_TYPES and array.flags.aligned:
+        return array
+    return as_floats(array, name, ndim=ndim)
 
 
 def as_matrix(value: Any, name: str) -> Matrix:
