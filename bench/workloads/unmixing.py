@@ -215,12 +215,13 @@ def f2() -> Iterator[Row]:
     iterations = 30
     ours = partial(mzkern.nmf, data, 10, loss="poisson", max_iter=iterations, tol=0, threads=1)
     peer = partial(_sklearn, data, 10, iterations, solver="mu", beta_loss="kullback-leibler")
-    fit = ours()
-    own_loss, peer_loss = _divergence(data, fit.profiles, fit.spectra), _divergence(data, *peer())
+    fit, peer_fits = ours(), []
+    (theirs,) = race(lambda: peer_fits.append(peer()), rounds=2)
+    own_loss = _divergence(data, fit.profiles, fit.spectra)
+    peer_loss = _divergence(data, *peer_fits[0])
     check(own_loss <= peer_loss, "the final loss against scikit-learn's")
 
     turned = np.ascontiguousarray(fit.spectra.T)
-    (theirs,) = race(peer, rounds=2)
     one, two, limit = race(
         ours, partial(ours, threads=2), lambda: (data.T @ fit.profiles, data @ turned)
     )
@@ -239,7 +240,7 @@ def factorization_shapes() -> Iterator[Row]:
         *ours, peer = race(*calls, partial(_pymcr, data, start, 2), seconds=0.9)
         for order, seconds in zip("CF", ours, strict=True):
             yield Row(f"mcr_als, {scans} x {ions}, k = {count}, {order}", seconds, peer, "pyMCR", 1)
-    for scans, count, ions in [(50, 2, 4000), (100_000, 2, 50), (20_000, 8, 200), (500, 100, 1000)]:
+    for scans, count, ions in [(50, 2, 4000), (100_000, 2, 50), (300, 100, 400)]:
         data = _counts(_depth_profile(scans, count, ions))
         for order in "CF":
             name = f"nmf, {scans} x {ions}, k = {count}, {order}"

@@ -6,13 +6,14 @@ are components x rows, and spectra components x columns.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mzkern._core import unmixing as _native
 from mzkern._core.unmixing import Entries
 from mzkern._typing import Doubles
-from mzkern.unmixing._matrix import Matrix, to_native
+from mzkern.unmixing._matrix import Matrix, as_matrix, to_native
 
 
 @dataclass(frozen=True)
@@ -47,20 +48,22 @@ class Block:
     matrix: Matrix
     first_row: int = 0
     threads: int = 1
+    is_kept: bool = False  # for many passes, which repay a transposed copy of a sparse matrix
 
     @property
     def rows(self) -> int:
         return int(self.matrix.shape[0])
 
-    @property
+    @cached_property
     def turned(self) -> "Block | None":
         """The transpose, if passes are faster along it.
 
         A pass shares its rows among the threads and keeps sums for its columns in cache, so it
         wants many short rows.
         """
-        if isinstance(self.matrix, np.ndarray) and self.rows < self.matrix.shape[1]:
-            return Block(self.matrix.T, threads=self.threads)
+        is_cheap = self.is_kept or isinstance(self.matrix, np.ndarray)
+        if is_cheap and self.rows < self.matrix.shape[1]:
+            return Block(as_matrix(self.matrix.T, "data"), threads=self.threads)
         return None
 
     @property
@@ -70,10 +73,12 @@ class Block:
 
     def pieces(self, rows: int) -> Iterator[tuple[slice, "Block"]]:
         """Yield smaller blocks, each with its place in this one."""
+        if rows >= self.rows:
+            yield slice(None), self
+            return
         for first in range(0, self.rows, rows):
             place = slice(first, first + rows)
-            matrix = self.matrix if rows >= self.rows else self.matrix[place]
-            yield place, Block(matrix, self.first_row + first, self.threads)
+            yield place, Block(self.matrix[place], self.first_row + first, self.threads)
 
     def moments(self, entries: Entries = Entries.stored) -> tuple[Doubles, Doubles, int]:
         """Return sums and sums of squares by row and by column, and the count of negatives."""

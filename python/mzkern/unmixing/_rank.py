@@ -52,13 +52,11 @@ def estimate_rank(
     is_edge = as_choice(method, "method", ("noise_edge", "malinowski")) == "noise_edge"
     if gain is not None:
         gain = as_number(gain, "gain", above=0)
-    matrix = as_matrix(data, "data")
-    is_wide = matrix.shape[0] < matrix.shape[1]
-    blocks = LocalBlocks.of([matrix], threads)
+    blocks = LocalBlocks.of([as_matrix(data, "data")], threads)
     found = survey(blocks, allow_zero=True)
     if found.squares == 0:
         return 0
-    tall = Block(as_matrix(matrix.T, "data") if is_wide else matrix, threads=blocks.threads)
+    tall = blocks.blocks[0].turned or blocks.blocks[0]
     if tall.matrix.shape[1] > _MOST_LINES:
         tall = Block(_sum_neighbouring_columns(tall), threads=tall.threads)
 

@@ -57,10 +57,11 @@ class LocalBlocks:
 
     @classmethod
     def of(cls, matrices: Sequence[Matrix], threads: int | None) -> "LocalBlocks":
-        """Stack matrices that have the same columns, without copying them."""
+        """Stack matrices that have the same columns."""
         count = resolve_threads(threads)
         starts = itertools.accumulate((matrix.shape[0] for matrix in matrices), initial=0)
-        return cls([Block(m, first, count) for m, first in zip(matrices, starts, strict=False)])
+        placed = zip(matrices, starts, strict=False)
+        return cls([Block(matrix, first, count, is_kept=True) for matrix, first in placed])
 
     def run(self, step: Step, per_row: Sequence[PerRow], *shared: Any) -> tuple[PerRow, Sums]:
         results = [
