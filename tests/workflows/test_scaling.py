@@ -36,3 +36,15 @@ def test_missing_values_do_not_count():
 def test_unknown_scaling_is_named():
     with pytest.raises(ValueError, match=r"scaling.*'pareto'"):
         scale(COUNTS, "pareto")
+
+
+@pytest.mark.parametrize("scaling", SCALINGS)
+def test_sparse_missing_values_scale_as_dense_ones(scaling):
+    gappy = np.where([[0, 0, 1], [0, 0, 0], [0, 0, 0]], np.nan, COUNTS)
+    found, expected = scale(sparse.csr_array(gappy), scaling), scale(gappy, scaling)
+    np.testing.assert_allclose(found.data.toarray(), expected.data)
+
+
+def test_a_long_sparse_float32_column_is_added_up_in_float64():
+    column = sparse.csr_array(np.full((300_000, 1), 0.1, np.float32))
+    assert scale(column, "poisson").ion_divisors == pytest.approx([0.1**0.5], rel=1e-6)
