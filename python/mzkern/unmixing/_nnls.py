@@ -36,7 +36,7 @@ def nnls(
     columns, targets = _columns_of(A, "A", 2), _columns_of(B, "B", (1, 2))
     is_vector = targets.ndim == 1
     if is_vector:
-        targets = targets.reshape(1, -1)
+        targets = np.asarray(targets)[None]
     if targets.shape[1] != columns.shape[1]:
         raise ValueError(
             f"A and B must have as many rows, not {columns.shape[1]} and {targets.shape[1]}"

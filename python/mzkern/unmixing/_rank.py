@@ -83,7 +83,9 @@ def _sum_neighbouring_columns(block: Block) -> Matrix:
     columns = np.arange(block.matrix.shape[1])
     groups = csr_array((np.ones(len(columns)), (columns, columns * _MOST_LINES // len(columns))))
     if isinstance(block.matrix, np.ndarray):
-        return np.vstack([to_dense(piece.matrix) @ groups for _, piece in _pieces(block)])
+        return np.vstack(
+            [np.asarray(to_dense(piece.matrix) @ groups) for _, piece in _pieces(block)]
+        )
     return as_matrix(block.matrix @ groups, "data")
 
 
