@@ -60,7 +60,7 @@ def print_peptides(path: Path) -> None:
     start = time.perf_counter()
     result = mobility.resolve(traces, windows=[(98, 146)], threads=1)
     print(f"\nRows 98-146 of {path.name}, in {time.perf_counter() - start:.1f} s:")
-    print(result.windows_frame().T, result.to_frame().round(2).to_string(index=False), sep="\n")
+    print(result.to_frame("windows").T, result.to_frame().round(2).to_string(index=False), sep="\n")
 
 
 def main() -> None:

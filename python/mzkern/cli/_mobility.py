@@ -90,6 +90,7 @@ _LISTED_APEXES = 12
     show_default=True,
     help="Points this near to a mass peak make one channel. Matrix tables keep their columns.",
 )
+@click.option("--report/--no-report", default=True, help="Figures take most of a small run's time.")
 @click.option("--threads", type=click.IntRange(min=1), help="[default: all that may be used]")
 @reading_options_without("ppm", "da", "min_scans")
 @batch_options
@@ -109,6 +110,7 @@ def analyse(
     references: Sequence[Path],
     ppm: float,
     reading: Reading,
+    report: bool,
     **settings: Any,
 ) -> Outcome:
     """Resolve one file."""
@@ -127,7 +129,7 @@ def analyse(
         )
     named = dict(zip(folder_names(references), pure, strict=True))
     validation = mobility.validate(result, named, ppm=2 * ppm) if named else None
-    return _write(result, validation, folder, path.name)
+    return _write(result, validation, folder, path.name, report=report)
 
 
 def _read(path: Path, reading: Reading, ppm: float) -> tuple[IonTraces, IonTraces | None]:
@@ -158,23 +160,26 @@ def _read(path: Path, reading: Reading, ppm: float) -> tuple[IonTraces, IonTrace
 
 
 def _write(
-    result: "Resolution", validation: "Validation | None", folder: Path, source: str
+    result: "Resolution",
+    validation: "Validation | None",
+    folder: Path,
+    source: str,
+    *,
+    report: bool = True,
 ) -> Outcome:
     traces = result.traces
-    io.write_table(result.to_frame(), folder / "components.csv")
+    for table in ("components", "windows", "peaks", "products"):
+        io.write_table(result.to_columns(table), folder / f"{table}.csv")
     write_factor_tables(
         folder, traces.axis_title, traces.axis, result.profiles, traces.mz, result.spectra
     )
     io.write_mgf(result.to_spectra(), folder / "spectra.mgf")
-    io.write_table(result.products_frame(), folder / "products.csv")
-    io.write_table(result.windows_frame(), folder / "windows.csv")
-    io.write_table(result.peaks_frame(), folder / "peaks.csv")
     if validation is not None:
-        io.write_table(validation.to_frame(), folder / "validation.csv")
-    if can_draw():
-        from mzkern.plot.mobility import build_report
+        io.write_table(validation.to_columns(), folder / "validation.csv")
+    if report and can_draw():
+        from mzkern.plot import mobility as plots
 
-        build_report(result, validation, f"Mobility deconvolution of {source}").write(folder)
+        plots.report(result, validation, title=f"Mobility deconvolution of {source}").write(folder)
     automatic = {"windows": result.windows, "reading": traces.metadata}
     return Outcome("\n".join(_summarise(result, validation)), automatic)
 
@@ -209,16 +214,22 @@ def demo(folder: Path) -> Outcome:
     validation = mobility.validate(result, isomers)
     outcome = _write(result, validation, folder, "a simulated mixture")
 
-    recovery = validation.to_frame().merge(
-        result.to_frame(), "left", "component", suffixes=("", "_")
-    )
-    recovery = recovery[["reference", "component", "apex", "precursor_mz", "match", "passed"]]
-    recovery.insert(2, "true_apex", truth.apexes[: truth.isomers])
-    recovery.insert(4, "true_precursor_mz", truth.precursor_mz[: truth.isomers])
+    verdicts = validation.verdicts
+    found = [result.components[verdict.component - 1] for verdict in verdicts if verdict.component]
+    recovery: dict[str, Any] = {
+        "isomer": list(isomers),
+        "component": [component.component for component in found],
+        "true_apex": truth.apexes[: truth.isomers],
+        "apex": [component.apex for component in found],
+        "true_precursor_mz": truth.precursor_mz[: truth.isomers],
+        "precursor_mz": [component.precursor_mz for component in found],
+        "match": [verdict.match for verdict in verdicts],
+        "passed": [verdict.passed for verdict in verdicts],
+    }
     io.write_table(recovery, folder / "recovery.csv")
-    found = "; ".join(
-        f"{row.reference} at {row.apex:.3f} ms (truth: {row.true_apex:.3f}), R {row.match:.2f}"
-        for row in recovery.itertuples()
+    told = "; ".join(
+        f"{verdict.reference} at {component.apex:.3f} ms (truth: {apex:.3f}), R {verdict.match:.2f}"
+        for verdict, component, apex in zip(verdicts, found, recovery["true_apex"], strict=True)
     )
     species = f"{len(result.components)} species (truth: {len(truth.apexes)})"
-    return Outcome(f"Simulated isomers one drift bin apart: {species}; {found}", outcome.automatic)
+    return Outcome(f"Simulated isomers one drift bin apart: {species}; {told}", outcome.automatic)

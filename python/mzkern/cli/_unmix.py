@@ -42,7 +42,6 @@ _CHECKPOINT = "checkpoint.npz"
 @click.option("--method", type=click.Choice(["mcr", "nmf"]), default="mcr", show_default=True)
 @click.option(
     "--scaling",
-    "--scale",
     type=click.Choice(SCALINGS),
     default="none",
     show_default=True,
@@ -83,6 +82,7 @@ _CHECKPOINT = "checkpoint.npz"
     help="Stop when the loss changes by less than this share.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="For the start of nmf.")
+@click.option("--report/--no-report", default=True, help="Figures take most of a small run's time.")
 @click.option("--threads", type=click.IntRange(min=1), help="[default: all that may be used]")
 @reading_options
 @batch_options
@@ -111,6 +111,7 @@ def analyse(
     reading: Reading,
     fixed_profiles: Path | None,
     fixed_spectra: Path | None,
+    report: bool,
     threads: int | None,
 ) -> Outcome:
     """Unmix one file, or several as runs that share their spectra."""
@@ -128,7 +129,7 @@ def analyse(
         fixed = _read_fixed(traces, fixed_profiles, fixed_spectra)
         with progress("fitting", model.max_iter) as update:
             result = unmix(traces, model, solver=solver, **fixed, callback=update, threads=threads)
-    outcome = write_results(result, model, folder, [path.name for path in paths])
+    outcome = write_results(result, model, folder, [path.name for path in paths], report=report)
     if is_stored:
         checkpoint.unlink(missing_ok=True)
     return Outcome(outcome.summary, {**outcome.automatic, "reading": traces.metadata})
@@ -149,21 +150,21 @@ def _read_fixed(
     return fixed
 
 
-def write_results(result: Unmixing, model: Model, folder: Path, sources: list[str]) -> Outcome:
+def write_results(
+    result: Unmixing, model: Model, folder: Path, sources: list[str], *, report: bool = True
+) -> Outcome:
     """Write the tables and the report. ``sources`` names the input, or each of its runs."""
-    import pandas as pd
-
     fit = result.fit
     write_factor_tables(
         folder, result.axis_title, result.axis, fit.profiles, result.mz, fit.spectra
     )
-    components = pd.DataFrame(_describe_components(result))
+    components = _describe_components(result)
     io.write_table(components, folder / "components.csv")
     if result.pixels is not None:
-        pixels = pd.DataFrame(result.pixels, columns=["x", "y", "z"])
+        pixels = dict(zip("xyz", result.pixels.T, strict=True))
         io.write_table(pixels, folder / "pixels.csv")
     if fit.run_lengths:
-        runs = pd.DataFrame({"file": sources, "scans": fit.run_lengths})
+        runs = {"file": sources, "scans": fit.run_lengths}
         io.write_table(runs, folder / "runs.csv")
 
     count = f"{len(fit.spectra)}{'' if result.rank is None else ' (estimated)'}"
@@ -175,7 +176,7 @@ def write_results(result: Unmixing, model: Model, folder: Path, sources: list[st
         "lack of fit": f"{fit.lack_of_fit:.4g}%{of_what}",
         "iterations": f"{fit.n_iter}{'' if fit.converged else ', not converged'}",
     }
-    if can_draw():
+    if report and can_draw():
         from mzkern.plot.unmixing import build_report
 
         build_report(result, f"Unmixing of {', '.join(sources)}", facts, components).write(folder)
@@ -217,8 +218,6 @@ def _describe_components(result: Unmixing) -> dict[str, Any]:
 
 def demo(folder: Path) -> Outcome:
     """Resolve simulated compounds that elute together, without being told how many there are."""
-    import pandas as pd
-
     from mzkern.simulate import coelution
 
     truth, model = coelution(seed=0), Model(loss="poisson", unimodal=True, max_iter=1000)
@@ -229,13 +228,13 @@ def demo(folder: Path) -> Outcome:
         for spectra in (result.fit.spectra, truth.spectra)
     )
     cosines = true @ found.T
-    recovery = {
+    recovery: dict[str, Any] = {
         "true_apex_s": result.axis[truth.profiles.argmax(axis=0)],
         "component": cosines.argmax(axis=1) + 1,
         "apex_s": result.axis[result.fit.profiles.argmax(axis=0)][cosines.argmax(axis=1)],
         "cosine": cosines.max(axis=1),
     }
-    io.write_table(pd.DataFrame(recovery), folder / "recovery.csv")
+    io.write_table(recovery, folder / "recovery.csv")
     return Outcome(
         f"Simulated co-elution: found {len(found)} compounds (truth: {len(true)}); "
         f"their spectra match the true ones with cosines of {recovery['cosine'].min():.4f} or more",

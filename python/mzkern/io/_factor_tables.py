@@ -16,15 +16,13 @@ def write_factor_tables(
     folder: Path, axis_title: str, axis: Doubles, profiles: Doubles, mz: Doubles, spectra: Doubles
 ) -> None:
     """Write scans x components and components x ions into a folder."""
-    import pandas as pd
-
     names = [f"component_{number}" for number in range(1, len(spectra) + 1)]
     for name, title, keys, values in (
-        ("profiles.csv", axis_title, axis, profiles),
-        ("spectra.csv", "mz", mz, spectra.T),
+        ("profiles.csv", axis_title, axis, profiles.T),
+        ("spectra.csv", "mz", mz, spectra),
     ):
-        table = pd.DataFrame(values, index=pd.Index(keys, name=title), columns=names)
-        write_table(table, folder / name)
+        title = f"{title} (axis)" if title in names else title
+        write_table({title: keys, **dict(zip(names, values, strict=True))}, folder / name)
 
 
 def read_factor_table(path: PathLike, keys: Doubles, tolerance: Doubles) -> Doubles:

@@ -20,9 +20,10 @@ from mzkern.workflows.mobility import Component, Resolution, Validation, Verdict
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["build_report", "plot_component", "plot_mixture", "plot_mobilogram", "plot_window"]
+__all__ = ["plot_component", "plot_mixture", "plot_mobilogram", "plot_window", "report"]
 
-_MOST_WINDOWS, _MOST_SPECTRA = 6, 12  # that get a figure; the tables have all
+# So many get a panel, each of which takes a tenth of a second. More spectra are drawn small.
+_MOST_WINDOWS, _MOST_SPECTRA, _MOST_SMALL_SPECTRA = 6, 4, 200
 _PANEL = (5.0, 2.6)
 _POINTS_PER_BIN = 6
 
@@ -51,7 +52,7 @@ def plot_mobilogram(result: Resolution, *, ax: Axes | None = None) -> Axes:
             ax.plot(traces.axis, total, color=color, linewidth=1.2, label=label)
     if result.low_energy is not None:
         ax.legend(fontsize=8)
-    ax.set(xlabel=_style.literal(result.traces.axis_title), ylabel="% of maximum")
+    ax.set(xlabel=_style.literal(result.traces.axis_title), ylabel="% of maximum", ylim=(0, 105))
     return ax
 
 
@@ -107,9 +108,8 @@ def plot_component(
     chosen = _numbered(result.components, component, "component")
     spectrum = _percent(result.spectra[component - 1])
     ax = plot_spectrum(result.traces.mz, spectrum, ax=ax, color=_color(chosen), annotate=4)
-    title = f"{component}: {chosen.apex:.5g} {result.traces.axis_unit}".rstrip()
-    if chosen.precursor_mz is not None:
-        title += f", from m/z {chosen.precursor_mz:.4f}"
+    ax.update_datalim([(result.traces.mz.min(), 0), (result.traces.mz.max(), 0)])
+    title = _title(result, chosen)
     if verdict is not None:
         mirrored = -_percent(verdict.spectrum.intensity)
         plot_spectrum(verdict.spectrum.mz, mirrored, ax=ax, color="black", annotate=0)
@@ -119,24 +119,27 @@ def plot_component(
     return ax
 
 
-def build_report(
-    result: Resolution, validation: Validation | None = None, title: str = "Mobility deconvolution"
+def report(
+    result: Resolution,
+    validation: Validation | None = None,
+    *,
+    title: str = "Mobility deconvolution",
 ) -> Report:
     """Put together the report of ``mzkern mobility``."""
-    report, verdicts = Report(title), validation.verdicts if validation else ()
+    page, verdicts = Report(title), validation.verdicts if validation else ()
     figure, (ax,) = _style.new_figure(panel=(2 * _PANEL[0], _PANEL[1]))
     plot_mobilogram(result, ax=ax)
-    report.add_figure("mobilogram", figure, "The total ion current. The windows are shaded.")
-    report.add_table(result.windows_frame())
+    page.add_figure("mobilogram", figure, "The total ion current. The windows are shaded.")
+    page.add_table(result.to_columns("windows"))
     if validation is not None:
-        report.add_heading("The paper's tests against pure compounds")
-        report.add_text(
+        page.add_heading("The paper's tests against pure compounds")
+        page.add_text(
             "To pass: no value below -15% of the base peak, the apex within one bin, "
             "and a spectral match R of at least 0.70."
         )
-        report.add_table(validation.to_frame())
-    report.add_heading("Components")
-    report.add_table(result.to_frame())
+        page.add_table(validation.to_columns())
+    page.add_heading("Components")
+    page.add_table(result.to_columns())
 
     # Components with a pure compound come first, then the most intense.
     matched = {verdict.component: verdict for verdict in verdicts}
@@ -147,27 +150,40 @@ def build_report(
         plot_mixture(result, window, ax=left)
         plot_window(result, window, verdicts=verdicts, ax=right)
     caption = f"{_which(windows, result.windows, 'windows')} before and after deconvolution."
-    report.add_figure("profiles", figure, caption + " Pure compounds are dashed." * bool(verdicts))
+    page.add_figure("profiles", figure, caption + " Pure compounds are dashed." * bool(verdicts))
 
-    numbers = sorted(component.component for component in ranked[:_MOST_SPECTRA])
+    most = max(_MOST_SPECTRA, len(verdicts))
+    numbers = sorted(component.component for component in ranked[:most])
     figure, axes = _style.new_figure(-(-len(numbers) // 2), 2, panel=(_PANEL[0], 2.2))
     for number, ax in zip(numbers, axes, strict=False):
         plot_component(result, number, verdict=matched.get(number), ax=ax)
     axes[-1].set_visible(len(axes) == len(numbers))
     caption = f"{_which(numbers, result.components, 'spectra')}, with apex and precursor."
-    report.add_figure("spectra", figure, caption + " Pure compounds point down." * bool(verdicts))
+    page.add_figure("spectra", figure, caption + " Pure compounds point down." * bool(verdicts))
 
-    peaks = result.peaks_frame()
-    if peaks["too_wide"].any():
-        report.add_heading("Peaks too wide for one species")
-        report.add_table(peaks[peaks["too_wide"]].drop(columns="too_wide"), max_rows=50)
-    return report
+    if others := sorted(c.component for c in ranked[most : most + _MOST_SMALL_SPECTRA]):
+        spectra = result.to_spectra()
+        page.add_heading("Further components")
+        titles = [_title(result, result.components[number - 1]) for number in others]
+        page.add_spectra([spectra[number - 1] for number in others], titles=titles)
+
+    if wide := [peak for peak in result.peaks if peak.too_wide]:
+        page.add_heading("Peaks too wide for one species")
+        names = ("window", "mz", "apex", "sigma", "height")
+        page.add_table({n: [getattr(peak, n) for peak in wide] for n in names}, max_rows=50)
+    return page
+
+
+def _title(result: Resolution, component: Component) -> str:
+    title = f"{component.component}: {component.apex:.5g} {result.traces.axis_unit}".rstrip()
+    precursor = component.precursor_mz
+    return title if precursor is None else f"{title}, from m/z {precursor:.4f}"
 
 
 def _which(shown: Sequence[object], everything: Sequence[object], plural: str) -> str:
     if len(shown) == len(everything):
         return f"The {plural}"
-    return f"The {len(shown)} strongest of {len(everything)} {plural}"
+    return f"{len(shown)} of the {len(everything)} {plural}"
 
 
 def _numbered(items: Sequence[_Item], number: int, name: str) -> _Item:

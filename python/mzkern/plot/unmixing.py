@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,6 @@ from mzkern.plot._report import Report
 from mzkern.unmixing import Factorization
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
     from mzkern.workflows._unmix import Unmixing
@@ -113,7 +112,7 @@ def _checked(fit: Factorization, component: int) -> int:
 
 
 def build_report(
-    result: Unmixing, title: str, facts: Mapping[str, object], components: pd.DataFrame
+    result: Unmixing, title: str, facts: Mapping[str, object], components: Mapping[str, Any]
 ) -> Report:
     """Put together the report of ``mzkern unmix``."""
     fit, report = result.fit, Report(title)
@@ -125,7 +124,7 @@ def build_report(
         plot_profiles(fit, result.axis, axis_label=result.axis_title, normalise=True, ax=ax)
         report.add_figure("profiles", figure, "The profiles, each scaled to its maximum.")
 
-    drawn = np.sort(np.argsort(-components["share"].to_numpy(), kind="stable")[:_MOST_DRAWN])
+    drawn = np.sort(np.argsort(-components["share"], kind="stable")[:_MOST_DRAWN])
     figure, axes = _style.new_figure(
         len(drawn), 2, panel=(5.0, 2.2 if result.pixels is None else 3.4)
     )

@@ -208,7 +208,7 @@ def test_order_of_rows_and_missing_values_change_nothing(pair):
 
 def test_result_pickles_and_lists_each_product_with_its_share(pair):
     result = pickle.loads(pickle.dumps(resolve(pair.traces, low_energy=pair.low_energy)))
-    products = result.products_frame()
+    products = result.to_frame("products")
     assert set(products["precursor_mz"]) == {pair.precursor_mz[0]}
     np.testing.assert_allclose(products.groupby("mz")["share"].sum(), 1)
     np.testing.assert_allclose(products.groupby("component")["intensity"].sum(), [1e5, 7.5e4], 0.05)

@@ -1,17 +1,19 @@
 """What the mobility workflow returns. Drift times and widths are in the unit of the axis."""
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
+from mzkern._arguments import as_choice
 from mzkern._typing import Doubles
 from mzkern.signals import IonTraces, Spectrum
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Table: TypeAlias = Literal["components", "windows", "peaks", "products"]
 
 # Product ions under this share of a component's base peak are left out of lists.
 _FAINTEST_PRODUCT = 0.001
@@ -110,35 +112,38 @@ class Resolution:
         """The apex of each component."""
         return np.array([component.apex for component in self.components])
 
-    def to_frame(self) -> "pd.DataFrame":
-        """Return a row a component."""
-        return records_to_frame(Component, self.components)
+    def to_frame(self, table: Table = "components") -> "pd.DataFrame":
+        """Return a row a component, a window, an ion peak or a product ion.
 
-    def windows_frame(self) -> "pd.DataFrame":
-        """Return a row a window."""
-        return records_to_frame(Window, self.windows)
-
-    def peaks_frame(self) -> "pd.DataFrame":
-        """Return a row for each ion peak of each window."""
-        return records_to_frame(DriftPeak, self.peaks)
-
-    def products_frame(self) -> "pd.DataFrame":
-        """Return a row a product ion, with its precursor and its ``share`` of the channel."""
+        A product ion has its component, its precursor and its ``share`` of the channel.
+        """
         import pandas as pd
 
+        return pd.DataFrame(self.to_columns(table))
+
+    def to_columns(self, table: Table = "components") -> dict[str, Any]:
+        """As ``to_frame``, but as a plain mapping, which needs no pandas."""
+        if as_choice(table, "table", get_args(Table)) == "products":
+            return self._products()
+        kind = {"components": Component, "windows": Window, "peaks": DriftPeak}[table]
+        names = [field.name for field in dataclasses.fields(kind)]
+        return {name: [getattr(row, name) for row in getattr(self, table)] for name in names}
+
+    def _products(self) -> dict[str, Any]:
         intensities = self._intensities()
         windows = np.array([component.window for component in self.components])
         totals = np.equal.outer(np.arange(windows.max() + 1), windows) @ intensities
-        owners, channels = np.nonzero(intensities)
+        order = np.argsort(self.traces.mz, kind="stable")
+        owners, places = np.nonzero(intensities[:, order])
+        channels = order[places]
         precursors = np.array([c.precursor_mz for c in self.components], dtype=np.float64)
-        table = {
+        return {
             "component": owners + 1,
             "precursor_mz": precursors[owners],
             "mz": self.traces.mz[channels],
             "intensity": intensities[owners, channels],
             "share": intensities[owners, channels] / totals[windows[owners], channels],
         }
-        return pd.DataFrame(table).sort_values(["component", "mz"], ignore_index=True)
 
     def to_spectra(self) -> list[Spectrum]:
         """Return each component's product ions, ready for ``mzkern.io.write_mgf``."""
@@ -164,11 +169,3 @@ class Resolution:
         intensities = self.spectra * totals[:, None]
         faintest = _FAINTEST_PRODUCT * np.maximum(intensities.max(axis=1, keepdims=True), 0)
         return np.where(intensities > faintest, intensities, 0.0)
-
-
-def records_to_frame(kind: Any, records: Sequence[Any]) -> "pd.DataFrame":
-    """Return dataclass instances as a table, which has its columns even if there are none."""
-    import pandas as pd
-
-    names = [field.name for field in dataclasses.fields(kind)]
-    return pd.DataFrame([vars(record) for record in records], columns=names)

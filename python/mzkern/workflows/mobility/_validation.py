@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _MOST_NEGATIVE = 0.15
 _MOST_BINS_OFF = 1.0
 _LEAST_MATCH = 0.70
 _PROFILE_IONS = 10  # the paper sums a pure compound's ten strongest ions
+_MEASURES = ("reference_apex", "apex_error_bins", "match", "negative")
+_COLUMNS = ("reference", "component", *_MEASURES, "passed")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,17 +74,11 @@ class Validation:
         """Return a row a compound."""
         import pandas as pd
 
-        names = [
-            "reference",
-            "component",
-            "reference_apex",
-            "apex_error_bins",
-            "match",
-            "negative",
-            "passed",
-        ]
-        columns = {name: [getattr(verdict, name) for verdict in self.verdicts] for name in names}
-        return pd.DataFrame(columns).astype({"component": "Int64"})
+        return pd.DataFrame(self.to_columns()).astype({"component": "Int64"})
+
+    def to_columns(self) -> dict[str, Any]:
+        """As ``to_frame``, but as a plain mapping, which needs no pandas."""
+        return {name: [getattr(verdict, name) for verdict in self.verdicts] for name in _COLUMNS}
 
 
 def validate(
