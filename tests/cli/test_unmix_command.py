@@ -13,14 +13,13 @@ TRUTH = coelution(seed=1, compounds=3)
 
 
 @pytest.fixture
-def unmix(cli, tmp_path, monkeypatch):
+def unmix(cli, tmp_path):
     """Run the command without figures; the result also has profiles, spectra and automatic."""
-    monkeypatch.setattr(_unmix, "can_draw", lambda: False)
     io.write_traces(TRUTH.traces, tmp_path / "run.csv")
 
     def run(*options, files=(tmp_path / "run.csv",)):
         out = tmp_path / "out"
-        result = cli("unmix", *files, *options, "-o", out)
+        result = cli("unmix", *files, *options, "--no-report", "-o", out)
         if result.status == 0:
             result.profiles = pd.read_csv(out / "profiles.csv", index_col=0)
             result.spectra = pd.read_csv(out / "spectra.csv", index_col=0)
@@ -138,12 +137,13 @@ def test_layers_of_a_perovskite_cell(unmix, data_dir, method):
         assert [spectra.loc[ion].idxmax() for ion in ions] == [name, name]
 
 
-def test_an_image_gets_maps_and_its_pixels(cli, tmp_path):
+@pytest.mark.parametrize(("shape", "options"), [((6, 10), ()), ((60,), ("--image-width", 10))])
+def test_an_image_gets_maps_and_its_pixels(cli, tmp_path, shape, options):
     amounts = np.zeros((6, 10, 2))
     amounts[:, :3, 0], amounts[:, 3:, 1] = 1e4, 1e4
     counts = np.random.default_rng(0).poisson(amounts @ TRUTH.spectra[:2])
-    np.savez(tmp_path / "image.npz", counts=counts, mz=TRUTH.traces.mz)
-    assert cli("unmix", tmp_path / "image.npz", "-o", tmp_path / "out").status == 0
+    np.savez(tmp_path / "image.npz", counts=counts.reshape(*shape, -1), mz=TRUTH.traces.mz)
+    assert cli("unmix", tmp_path / "image.npz", *options, "-o", tmp_path / "out").status == 0
     profiles, pixels = (pd.read_csv(tmp_path / f"out/{n}.csv") for n in ("profiles", "pixels"))
     assert ((profiles["component_1"] > 5000) == (pixels["x"] >= 3)).all()
     assert "beside its map" in (tmp_path / "out/report.html").read_text()

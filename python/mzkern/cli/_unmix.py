@@ -12,6 +12,7 @@ import numpy as np
 from mzkern import io
 from mzkern._typing import Doubles
 from mzkern.cli._batch import Batch, batch_options, input_files, output_folder, run_batch
+from mzkern.cli._image import as_image, image_width_option
 from mzkern.cli._job import Outcome, can_draw
 from mzkern.cli._progress import progress
 from mzkern.cli._reading import Reading, reading_options
@@ -73,6 +74,7 @@ _CHECKPOINT = "checkpoint.npz"
 )
 @click.option("--fixed-spectra", type=_FILE, help="Values to hold, laid out as spectra.csv (mcr).")
 @click.option("--join", is_flag=True, help="Fit all files together, as runs that share spectra.")
+@image_width_option
 @click.option("--max-iter", type=click.IntRange(min=1), default=1000, show_default=True)
 @click.option(
     "--tol",
@@ -111,6 +113,7 @@ def analyse(
     reading: Reading,
     fixed_profiles: Path | None,
     fixed_spectra: Path | None,
+    image_width: int | None,
     report: bool,
     threads: int | None,
 ) -> Outcome:
@@ -126,6 +129,7 @@ def analyse(
         else:
             missing = math.nan if model.method == "nmf" else None  # only NMF can leave values out
             traces, solver = io.read_traces(paths, missing=missing, **reading.options()), None
+        traces = as_image(traces, image_width) if image_width else traces
         fixed = _read_fixed(traces, fixed_profiles, fixed_spectra)
         with progress("fitting", model.max_iter) as update:
             result = unmix(traces, model, solver=solver, **fixed, callback=update, threads=threads)
