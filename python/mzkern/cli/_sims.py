@@ -1,7 +1,6 @@
 """`mzkern sims`: sorts peaks into chemical classes, and resolves each class's traces."""
 
 import contextlib
-import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +17,7 @@ from mzkern.cli._batch import (
     output_folder,
     run_batch,
 )
+from mzkern.cli._image import as_image, image_width_option
 from mzkern.cli._job import Job, Outcome, can_draw
 from mzkern.cli._reading import Reading, reading_options_without
 from mzkern.cli._searching import NOT_NEGATIVE, given_settings, search_options, with_short_scores
@@ -71,12 +71,7 @@ def _components(context: click.Context, option: click.Parameter, text: str | Non
 @click.option(
     "--fasta", type=_FILE, metavar="FILE", help="Find peptide fragments in these proteins."
 )
-@click.option(
-    "--image-width",
-    type=click.IntRange(min=1),
-    metavar="PIXELS",
-    help="The rows of the matrix are the pixels of an image of this width, line by line.",
-)
+@image_width_option
 @click.option("--report/--no-report", default=True, help="Figures take most of a small run's time.")
 @reading_options_without("threshold")
 @batch_options
@@ -163,7 +158,11 @@ def analyse(
             data = stack.enter_context(io.open_traces(path, **reading.options()))
         else:
             data = _read(path, reading)
-        result = sims.analyse(_as_image(data, image_width) if image_width else data, recipe)
+        if image_width:
+            if isinstance(data, PeakList):
+                raise ValueError("--image-width needs a matrix, but this is a peak list")
+            data = as_image(data, image_width)
+        result = sims.analyse(data, recipe)
         shown = {"Proteins": _write_proteins(result, proteins, folder)} if proteins else {}
         _write(result, folder, path.name if report else None, shown)
     return Outcome(_summarise(result), _choices(result))
@@ -195,13 +194,6 @@ def _read(path: Path, reading: Reading) -> IonTraces | PeakList:
     except InputError:  # if it is no peak list either, that reader says what is wrong with it
         return reading.peaks(path)
     return reading.peaks(path) if traces.metadata.get("mz") == "column numbers" else traces
-
-
-def _as_image(data: "Traces | PeakList", width: int) -> "Traces":
-    if isinstance(data, PeakList) or len(data.axis) % width:
-        raise ValueError(f"--image-width {width} does not divide the scans of {data!r}")
-    y, x = np.divmod(np.arange(len(data.axis)), width)
-    return dataclasses.replace(data, pixels=np.c_[x, y, 0 * x], axis_name="pixel", axis_unit="")
 
 
 def _write(
