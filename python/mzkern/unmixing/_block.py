@@ -38,7 +38,7 @@ class Rule:
 
 def inner_products(left: Doubles, right: Doubles, threads: int) -> Doubles:
     """Return ``left @ right.T`` without waking BLAS's threads, which would spin beside ours."""
-    return Block(right, threads=threads).project(left)
+    return _native.accumulate(right.T, Entries.stored, left, threads)
 
 
 @dataclass(frozen=True)
