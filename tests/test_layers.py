@@ -43,6 +43,12 @@ def test_imports_go_down(layer):
     assert not upward
 
 
+def test_workflows_touch_no_files():
+    paths = list((PACKAGE / "workflows").rglob("*.py"))
+    assert paths
+    assert [path.name for path in paths if "io" in layers_imported_by(path)] == []
+
+
 def test_only_the_bindings_know_python():
     sources = list((ROOT / "cpp").rglob("*.[ch]pp"))
     pattern = re.compile(r'#include [<"](pybind11|Python\.h|bindings/)')

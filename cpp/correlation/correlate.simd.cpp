@@ -2,6 +2,7 @@
 #include "correlation/correlate.hpp"
 
 #include <algorithm>
+#include <cstdint>
 #include <functional>
 #include <numeric>
 #include <optional>
@@ -32,16 +33,29 @@ void for_each_task(Index tasks, const Setup<T>& setup, MatrixView<const T> data,
   });
 }
 
+// How many ions lie before the first whose scans each start a vector in memory. Blocks that begin
+// there read one cache line a scan and not two, and that reading is a quarter of a large call.
+template <class T>
+Index ions_before_alignment(MatrixView<const T> data) {
+  constexpr Index kLeastBlocks = 32;  // so that one more, partly filled, is not felt
+  const bool rows_align = data.column_stride == 1 && data.row_stride % kLanes<T> == 0;
+  if (!rows_align || data.columns < kLeastBlocks * kLanes<T>) return 0;
+  return -reinterpret_cast<std::uintptr_t>(data.data) % kVectorBytes / sizeof(T);
+}
+
 // Correlates every block with the reference, and calls report(first ion, ions, correlator).
 template <class T, class Report>
 void against_reference(MatrixView<const T> data, const ReferenceBin<T>* reference,
                        const Settings& settings, Executor& executor, Report&& report) {
   const Setup<T> setup(settings, executor);
   const Index ions_per_task = ceil_div(kBinsPerTask, settings.plan.bins()) * kLanes<T>;
-  const Index tasks = ceil_div(data.columns, ions_per_task);
+  const Index leading = ions_before_alignment(data);
+  const Index origin = leading > 0 ? leading - ions_per_task : 0;  // of the first task
+  const Index tasks = ceil_div(data.columns - origin, ions_per_task);
   for_each_task<T>(tasks, setup, data, executor, [&](Index task, Correlator<T>& correlator) {
-    const Index end = std::min((task + 1) * ions_per_task, data.columns);
-    for (Index first = task * ions_per_task; first < end; first += kLanes<T>) {
+    const Index start = origin + task * ions_per_task;
+    const Index end = std::min(start + ions_per_task, data.columns);
+    for (Index first = std::max<Index>(start, 0); first < end; first += kLanes<T>) {
       const auto block = Block<T>::starting_at(first, end);
       correlator.correlate(block, reference);
       report(first, block.count, correlator);

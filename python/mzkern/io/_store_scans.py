@@ -50,7 +50,7 @@ def write_scans(writer: StoreWriter, scans: Iterable[Scan]) -> int:
 
     mz, intensity = points("mz"), points("intensity")
     mobility = points("mobility", "point_with_mobility")
-    rows = []
+    rows: list[dict[str, Any]] = []
 
     def flush_rows() -> None:
         for name, column in table.items():
