@@ -67,7 +67,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", type=int, help="rows to run, from 1; by default all")
     parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--first", type=int, default=1000, help="lower seeds served development")
+    parser.add_argument("--first", type=int, default=2000, help="lower seeds served development")
     options = parser.parse_args()
     warnings.simplefilter("ignore", MzkernWarning)
 

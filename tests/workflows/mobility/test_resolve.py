@@ -271,3 +271,11 @@ def test_envelopes_stay_whole_among_all_channels(peptides):
         held = intensities[:, envelope(peptides.mz, first)].sum(axis=1)
         assert held.max() > 0.8 * held.sum()
         assert result.apexes[held.argmax()] == pytest.approx(apex, abs=0.3)
+
+
+@pytest.mark.filterwarnings("ignore:.*forced split")
+@pytest.mark.parametrize("seed", [1033, 1080])
+def test_an_isomer_a_tenth_of_a_bin_from_another_species(seed):
+    truth = mobility_mixture(seed=seed, background=9)
+    assert np.abs(truth.apexes[2:] - truth.apexes[1]).min() < 0.12 * BIN
+    assert all(v.passed for v in verdicts(truth, resolve(truth.traces, n_components=11)))

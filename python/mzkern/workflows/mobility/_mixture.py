@@ -32,9 +32,44 @@ _WIDTH_SPREAD = 0.06
 # The evidence that a species must bring: the logarithm of how many positions and widths could be
 # told apart, which is about 1e5.
 SPECIES_COST = 12.0
+# Counts of channels are uncertain by about a tenth; beyond a half, their law says next to nothing.
+_LEAST_SIZE_SPREAD, _USELESS_SIZE_SPREAD = 0.1, 0.5
+_SPECIES_FOR_SIZES = 6
+_SIZE_FREEDOM = 6.0
 _SETTLED = 0.2  # of evidence a step
 
 _Counts = TypeVar("_Counts", float, Doubles)
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """How many channels a species of this window holds: a Student's law of the logarithm."""
+
+    median: float
+    spread: float
+
+    @classmethod
+    def learn(cls, members: Doubles) -> "Sizes | None":
+        """Return None unless there are many species, and they are alike enough to tell much."""
+        logs = np.log1p(members)
+        spread = max(1.48 * float(np.median(np.abs(logs - np.median(logs)))), _LEAST_SIZE_SPREAD)
+        if len(members) < _SPECIES_FOR_SIZES or spread > _USELESS_SIZE_SPREAD:
+            return None
+        return cls(float(np.expm1(np.median(logs))), spread)
+
+    def cost(self, members: Doubles) -> float:
+        return float((_SIZE_FREEDOM + 1) / 2 * np.log(self._surprise(members)).sum())
+
+    def pull(self, members: Doubles) -> Doubles:
+        """Return the factors that take the counts to where they and this law balance."""
+        precision = (1 + 1 / _SIZE_FREEDOM) / (self.spread**2 * self._surprise(members))
+        return np.asarray(
+            ((self.median + 1) / (members + 1)) ** (precision / (precision + members))
+        )
+
+    def _surprise(self, members: Doubles) -> Doubles:
+        deviation = (np.log1p(members) - np.log1p(self.median)) / self.spread
+        return np.asarray(1 + deviation**2 / _SIZE_FREEDOM)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +90,7 @@ class Channels:
     shift_scatter: float
     calibration: Calibration
     threads: int
+    sizes: Sizes | None = None
 
     def misfit_alone(self, profiles: Doubles) -> Doubles:
         """Return the misfit of each channel by each of levels x profiles x bins alone."""
@@ -185,6 +221,8 @@ def explain(channels: Channels, species: Species) -> Explanation:
         channels.threads,
     )
     oddness = np.log1p(_width_deviation(channels, species) ** 2).sum()
+    if channels.sizes is not None:
+        oddness += channels.sizes.cost(tally["members"])
     sharing = _SET_COST * np.log1p(np.triu(species.sets, 1) / _SET_COST).sum()
     score = tally["evidence"].sum() - oddness - sharing - SPECIES_COST * count
     return Explanation(species, profiles, float(score), **tally)
@@ -208,18 +246,26 @@ def _step(channels: Channels, last: Explanation) -> Species:
     curvature[:, 1, 1] += pull
     step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
     step /= np.maximum(np.abs(step / [0.5 * typical, 0.2]).max(axis=1), 1)[:, None]
+    sets = last.sets.copy()
+    if channels.sizes is not None:
+        np.fill_diagonal(sets, np.diag(sets) * channels.sizes.pull(last.members))
     end = channels.traces.shape[1] - 1
     return dataclasses.replace(
         species,
         positions=np.clip(species.positions + step[:, 0], -2 * typical, end + 2 * typical),
         widths=np.clip(species.widths * np.exp(step[:, 1]), *width_limits(typical)),
-        sets=last.sets,
+        sets=sets,
         triples=last.triples,
     )
 
 
 def relax(
-    channels: Channels, species: Species, *, steps: int = 12, rival: float = -np.inf
+    channels: Channels,
+    species: Species,
+    *,
+    steps: int = 12,
+    rival: float = -np.inf,
+    settled: float = _SETTLED,
 ) -> Explanation:
     """Climb the score by expectation and maximisation; give up once ``rival`` is out of reach."""
     best = explain(channels, species)
@@ -228,6 +274,6 @@ def relax(
         rise = moved.score - best.score
         if rise > 0:
             best = moved
-        if rise < _SETTLED or best.score + rise * (steps - step) < rival:
+        if rise < settled or best.score + rise * (steps - step) < rival:
             break
     return best

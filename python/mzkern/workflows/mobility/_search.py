@@ -24,6 +24,9 @@ _LARGEST_VOTE = 5.0
 # A kind of move is given up after this many failures in a row.
 _PATIENCE = 3
 _ROUNDS = 4
+# Where the twin of a split starts, in widths and in log width.
+_SPLITS = ((0.07, 0.0), (-0.07, 0.0), (0.03, 0.02), (-0.03, 0.02), (0.03, -0.02), (-0.03, -0.02))
+_ODD_SIZE = 1.3  # times the median number of channels, or that many times fewer
 _PLAUSIBLE = 6.0  # of evidence below the best
 _WORTHWHILE = 0.5  # of evidence; less may come from the further steps alone
 # Chance does not put this many channels into one pair of species.
@@ -83,6 +86,52 @@ def _additions(ballot: Ballot, current: Explanation, count: int) -> list[Species
         proposals.append(species)
         gains[voters[rows] | (columns == best)] = 0
     return proposals
+
+
+def _splits(species: Species, index: int) -> list[Species]:
+    """Return ``species`` with a twin beside one of them, in several places.
+
+    The twin takes over the shared channels. An isomer has few channels of its own, so it is the
+    one that hides beside another species, and not the other way round.
+    """
+    position, width = species.positions[index], species.widths[index]
+    alone = species.sets[index, index]
+    shared = species.sets[index] * (np.arange(len(species)) != index)
+    own = max((alone - shared.sum()) / 2, alone / 4)
+    proposals = []
+    for apart, wider in _SPLITS:
+        split = species.plus(position + apart * width, width * (1 + wider), own)
+        split.sets[index] = split.sets[:, index] = 0
+        split.sets[index, index] = alone - own
+        split.sets[-1, :-1] = split.sets[:-1, -1] = shared
+        proposals.append(split)
+    return proposals
+
+
+def even_out(channels: Channels, current: Explanation, *, keep_count: bool) -> Explanation:
+    """Split the species with most channels, drop the one with fewest, or both, while that pays.
+
+    Two species that all but coincide fit nearly as well as one. Where the others are alike in
+    their numbers of channels, that one stands out by having twice as many.
+    """
+    assert channels.sizes is not None
+    for _ in range(_ROUNDS):
+        ratios = current.members / channels.sizes.median
+        largest, smallest = int(ratios.argmax()), int(ratios.argmin())
+        is_large, is_small = ratios[largest] > _ODD_SIZE, ratios[smallest] < 1 / _ODD_SIZE
+        fewer, trials = current.species.without(smallest), []
+        if is_large and is_small:
+            trials += _splits(fewer, largest - (smallest < largest))
+        if is_large and not keep_count and len(ratios) < channels.traces.shape[1]:
+            trials += _splits(current.species, largest)
+        if is_small and not keep_count:
+            trials.append(fewer)
+        fits = [relax(channels, trial, rival=current.score) for trial in trials]
+        best = max(fits, key=lambda fit: fit.score, default=current)
+        if best.score <= current.score + _WORTHWHILE:
+            break
+        current = best
+    return current
 
 
 def _removals(current: Explanation) -> list[Species]:
@@ -180,6 +229,7 @@ def force_count(
     while len(current.species) != count:
         if len(current.species) < count:
             trials = _additions(ballot, current, _PATIENCE)
+            trials += _splits(current.species, int(current.members.argmax()))
         else:
             cheapest = np.argsort(current.need, kind="stable")[:_PATIENCE]
             trials = [current.species.without(k) for k in cheapest]

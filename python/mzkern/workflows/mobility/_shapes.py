@@ -15,6 +15,7 @@ from mzkern.workflows.mobility._mixture import (
     LEAST_SCATTER,
     Channels,
     Explanation,
+    Sizes,
     Species,
     explain,
     relax,
@@ -96,13 +97,19 @@ def fit_shapes(
     bins = (np.arange(len(matrix)) - (binning - 1) / 2) / binning
 
     best = _search.drop_blends(voting, best)
+    if sizes := Sizes.learn(best.members):
+        voting = dataclasses.replace(voting, sizes=sizes)
+        best = _search.regroup(voting, relax(voting, best.species))[0]
+        best = _search.even_out(voting, best, keep_count=False)
     groups = _group_by_spectrum(best, calibration.width)
     groups = groups[_stand_out(groups, best, calibration)]
     found = len(groups)
     if count is not None and count != found:
         best = _search.force_count(voting, _search.hold_ballot(voting), best, count)
+        best = _search.even_out(voting, best, keep_count=True) if sizes else best
         groups = np.eye(count)[np.argsort(best.species.positions, kind="stable")]
-    rivals = _search.regroup(voting, best)
+    # Species that all but coincide move apart slowly.
+    rivals = _search.regroup(voting, relax(voting, best.species, steps=30, settled=0.02))
     species, amounts = rivals[0].species, _average_amounts(channels, rivals)
     totals = amounts.sum(axis=0) + 1e-9 * calibration.noise.gain
     profiles = (_recorded_profiles(channels, species, amounts, bins) * totals) @ groups.T
