@@ -67,8 +67,8 @@ _NOT_NEGATIVE = click.FloatRange(min=0)
     "--shape-tolerance",
     metavar="SHARE",
     type=_POSITIVE,
-    default=0.05,
-    help="With pairs: how far a group's traces may differ beyond their noise.",
+    help="With pairs: how far a group's traces may differ beyond their noise.  [default: 0.05, "
+    "and more if even the likest ions differ]",
 )
 @click.option(
     "--lag-tolerance",

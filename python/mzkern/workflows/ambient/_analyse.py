@@ -16,7 +16,7 @@ from mzkern.workflows.ambient import _background, _lag_groups
 from mzkern.workflows.ambient._chronograms import LOWPASS_PER_SCAN, Chronograms, prepare
 from mzkern.workflows.ambient._groups import describe_groups, with_formulas
 from mzkern.workflows.ambient._likeness import Leeway, Traces, width_at_half_height
-from mzkern.workflows.ambient._pair_groups import group_by_pairs
+from mzkern.workflows.ambient._pair_groups import group_by_pairs, measure_own_noise
 from mzkern.workflows.ambient._reference import choose_reference, choose_window, given_reference
 from mzkern.workflows.ambient._relations import relate
 from mzkern.workflows.ambient._result import AmbientResult, Choices
@@ -26,6 +26,8 @@ from mzkern.workflows.ambient._tolerance import choose_tolerance
 # Fewer points have no shape, and pass any window by chance. Short runs make do with a tenth.
 _MIN_SCANS = 5
 _MIN_SCANS_SHARE = 0.1
+# Saturation and the like part the traces of one compound by this much, even without noise.
+_SHAPE_TOLERANCE = 0.05
 # The lag, in widths at half height, that goes with each unit of ``shape_tolerance``.
 _LAG_PER_SHAPE = 0.2
 # Grouping by lag makes no allowance for noise, which moves a weak ion by this share of the width.
@@ -41,7 +43,7 @@ def analyse(
     rule: Literal["rise", "paper"] = "rise",
     blank: Range | None = None,
     grouping: Literal["pairs", "lag"] = "pairs",
-    shape_tolerance: float = 0.05,
+    shape_tolerance: float | None = None,
     lag_tolerance: float | None = None,
     symmetry_threshold: float | None = None,
     time_range: Range | None = None,
@@ -67,6 +69,7 @@ def analyse(
         grouping: "pairs" compares the ions with each other, and needs no reference. "lag" is the
             paper's: equal lag against the reference, then a split by symmetry index.
         shape_tolerance: For "pairs": the share by which traces may differ beyond their noise.
+            By default 0.05, and groups are joined if the ions' own slow noise explains the rest.
         lag_tolerance: For "lag": the seconds by which lags may differ. By default 2% of the
             reference's width, and half a scan at least.
         symmetry_threshold: For "lag": where groups are split; 1 for never. By default, between
@@ -116,7 +119,8 @@ def analyse(
 
     kept = np.flatnonzero(reason == "")
     shapes = Traces(run, kept)
-    labels, cuts = grouper.group(shapes, correlation, kept, run, origin)
+    own_noise = measure_own_noise(shapes) if grouper.follows_noise else None
+    labels, cuts = grouper.group(shapes, correlation, kept, run, origin, own_noise)
     polarity = traces.polarity or "positive"
     relations = relate(
         run.mz[kept],
@@ -154,6 +158,7 @@ def analyse(
             min_scans=min_scans,
             polarity=polarity,
             unit_resolution=not tolerance.is_accurate,
+            own_noise=own_noise,
         ),
     )
 
@@ -171,17 +176,21 @@ class _Grouper:
     """The way of grouping, with its checked settings."""
 
     grouping: str
-    shape_tolerance: float
+    shape_tolerance: float | None
     lag_tolerance: float | None
     symmetry_threshold: float | None
 
     def __post_init__(self) -> None:
         as_choice(self.grouping, "grouping", ("pairs", "lag"))
-        as_number(self.shape_tolerance, "shape_tolerance", above=0)
+        _optional(self.shape_tolerance, "shape_tolerance", above=0)
         for name in ("lag_tolerance", "symmetry_threshold"):
             value = _optional(getattr(self, name), name, minimum=0)
             if value is not None and self.grouping != "lag":
                 raise ValueError(f"{name} applies only to the grouping 'lag'")
+
+    @property
+    def follows_noise(self) -> bool:
+        return self.grouping == "pairs" and self.shape_tolerance is None
 
     def group(
         self,
@@ -190,11 +199,13 @@ class _Grouper:
         kept: Integers,
         run: Chronograms,
         origin: int,
+        own_noise: float | None,
     ) -> tuple[Integers, Doubles]:
         """Return for each kept ion its group, and the symmetry index that split it or NaN."""
         if self.grouping == "pairs":
-            leeway = Leeway(self.shape_tolerance, _LAG_PER_SHAPE * self.shape_tolerance)
-            return group_by_pairs(shapes, leeway), np.full(len(kept), np.nan)
+            share = self.shape_tolerance or _SHAPE_TOLERANCE
+            leeway = Leeway(share, _LAG_PER_SHAPE * share)
+            return group_by_pairs(shapes, leeway, own_noise or 0.0), np.full(len(kept), np.nan)
         tolerance = self.lag_tolerance
         if tolerance is None:
             width = width_at_half_height(run.smoothed[:, origin])

@@ -4,6 +4,7 @@ The test looks at what is left of a trace once the other is subtracted. The fluc
 ions share cancels there, so it can neither pull the lag to zero nor pass for likeness.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,14 +55,8 @@ class Traces:
 
     def fit(self, rows: Integers, model: int, leeway: Leeway) -> Booleans:
         """Tell which of ``rows`` have the lag and the shape of the row ``model``."""
-        width = width_at_half_height(self.shapes[model])
-        scans = max(1, round(width / _BINS_PER_WIDTH))
-        factor, residual = self._subtract(rows, model)
-        steps = np.diff(residual, axis=1, prepend=residual[:, :1])
-        # Noise adds up in a bin as its scatter predicts; a difference of shape adds up faster.
-        variance = _binned(steps * steps, scans) / 2
-        residual = _binned(residual, scans)
-        curve = _binned(self.values[model] - self.values[model].mean(), scans)
+        width, scans = self._width_and_bin(model)
+        factor, curve, residual, variance = self._compare(rows, model, scans)
 
         excess = _dot(residual, residual) - variance.sum(axis=1)
         excess -= _SIGNIFICANT * np.sqrt(2 * _dot(variance, variance))
@@ -72,6 +67,29 @@ class Traces:
         lag = np.abs(residual @ slope) - _SIGNIFICANT * np.sqrt(variance @ slope**2)
         same_lag = lag <= leeway.lag * width * factor * (slope @ slope)
         return np.asarray((factor > 0) & same_shape & same_lag)
+
+    def difference(self, row: int, model: int) -> float:
+        """Return the share by which two rows differ beyond their scatter from scan to scan."""
+        _, scans = self._width_and_bin(model)
+        factor, curve, residual, variance = self._compare(np.array([row]), model, scans)
+        size = float(factor[0] * np.linalg.norm(curve))
+        excess = max(0.0, float(np.sum(residual * residual - variance)))
+        return math.sqrt(excess) / size if size > 0 else math.inf
+
+    def _width_and_bin(self, model: int) -> tuple[int, int]:
+        width = width_at_half_height(self.shapes[model])
+        return width, max(1, round(width / _BINS_PER_WIDTH))
+
+    def _compare(
+        self, rows: Integers, model: int, scans: int
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return the factors, and in bins of ``scans`` the model, the residuals and their noise."""
+        factor, residual = self._subtract(rows, model)
+        steps = np.diff(residual, axis=1, prepend=residual[:, :1])
+        # Noise adds up in a bin as its scatter predicts; a difference of shape adds up faster.
+        variance = _binned(steps * steps, scans) / 2
+        curve = _binned(self.values[model] - self.values[model].mean(), scans)
+        return factor, curve, _binned(residual, scans), variance
 
     def _subtract(self, rows: Integers, model: int) -> tuple[Floats, Floats]:
         """Fit a factor and a baseline. A drop-out only says that the ion was below its limit."""

@@ -30,6 +30,7 @@ class Choices:
     min_scans: int
     polarity: Polarity  # taken as positive if the data do not say
     unit_resolution: bool
+    own_noise: float | None  # the share by which like ions differ, if the grouping measured it
 
 
 @dataclass(frozen=True, eq=False, repr=False)

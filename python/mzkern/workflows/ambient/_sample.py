@@ -27,6 +27,10 @@ _LEAST_GAIN = 0.25
 _STEADY_SHARE = 0.25
 # Ions that pass for an event by luck are weak: together far below this share of the background.
 _LEAST_SIGNAL = 0.01
+# Ions that fade from the first scan are the sample if they hold this share of its highest signal.
+_LEAST_FADED = 0.1
+# A rise that the run's end cuts off is no event if it lasts under this share of the longest one.
+_LEAST_LAST_EVENT = 0.2
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,8 @@ def _find_blank(run: Chronograms, gauge: RiseGauge, usable: Booleans) -> Integer
     opening = min(max(opening, _FEWEST_BLANK_SCANS), _MOST_OPENING_SCANS)
     rise = gauge.against(np.arange(opening))
     early = _signal_of_early_sample(run, gauge.floor, rise, usable, opening)
+    if early is None:
+        early = _signal_of_fading_ions(run, gauge, rise, usable, opening)
     if early is not None:
         warnings.warn(
             "the run seems to begin with the sample in the source, so its weakest scans serve as "
@@ -108,6 +114,23 @@ def _signal_of_early_sample(
     gained = risen[rise.reaches(CLEAR_FOLD)].sum()
     stays_low = first > FAINT_FOLD * last and gained < _LEAST_GAIN * (first - weak)
     return total if first > FAINT_FOLD * weak and (stays_low or not gained) else None
+
+
+def _signal_of_fading_ions(
+    run: Chronograms, gauge: RiseGauge, rise: Rise, usable: Booleans, opening: int
+) -> Floats | None:
+    """The same for a sample that the background hides in the total: take the end as the blank."""
+    closing = gauge.against(np.arange(len(run.time))[-opening:])
+    first, last = rise.baseline, closing.baseline
+    steady = usable & (first > 0) & (last > 0)
+    # What even the steadier ions lose is lost by the source.
+    decline = np.quantile(first[steady] / last[steady], _STEADY_SHARE) if steady.any() else 1.0
+    markers = _markers(closing, usable)
+    lost = (first - last)[markers & (first > CLEAR_FOLD * max(decline, 1.0) * last)].sum()
+    # A sample that stays to the end may suppress those ions, but then its own have gained.
+    gained = (last - first)[usable & rise.has_event(CLEAR_FOLD) & (last > FAINT_FOLD * first)].sum()
+    signal = _sample_signal(run, closing, markers)
+    return signal if lost > _LEAST_FADED * signal.max() and gained < _LEAST_GAIN * lost else None
 
 
 def _markers(rise: Rise, usable: Booleans) -> Booleans:
@@ -149,4 +172,7 @@ def _events(time: Doubles, signal: Floats) -> tuple[Event, ...]:
     for times, part in zip(np.split(time, cuts[1:]), np.split(signal, cuts[1:]), strict=True):
         above = times[part > level]
         events.append(Event(float(above[0]), float(times[part.argmax()]), float(above[-1])))
+    lengths = [event.end - event.start for event in events]
+    if events[-1].end == time[-1] and lengths[-1] < _LEAST_LAST_EVENT * max(lengths):
+        events.pop()  # such as a valve that switches back
     return tuple(events)
