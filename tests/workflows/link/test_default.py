@@ -145,6 +145,16 @@ def test_the_mass_tolerance_follows_the_instrument(links):
     assert 10 <= link_spectra(coarse.ei, coarse.ci).settings["ppm"] <= 18
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_chance_matches_show_no_mass_bias_and_widen_no_tolerance(pair, seed):
+    # Light ions of other elements than the reference ions' have only wrong formulas.
+    light = pair.ci.mz < 180
+    mz = pair.ci.mz + light * np.random.default_rng(seed).uniform(-0.04, 0.04, len(light))
+    ci = Pseudospectra(mz, pair.ci.rt_min, pair.ci.intensity, pair.ci.group)
+    settings = link_spectra(pair.ei, ci).settings
+    assert (settings["ci_bias_ppm"], settings["ppm"]) == (0, 4)
+
+
 def test_a_mass_bias_is_removed_but_measured_values_are_reported(pair, best):
     def biased(run, ppm):
         return Pseudospectra(run.mz * (1 + 1e-6 * ppm), run.rt_min, run.intensity, run.group)

@@ -8,25 +8,26 @@ from typing import NamedTuple
 import numpy as np
 
 from mzkern._errors import MzkernWarning
-from mzkern._typing import Doubles
+from mzkern._typing import Doubles, Integers
 from mzkern.formula import find_formulas
 from mzkern.workflows.link._peaks import Peaks
-from mzkern.workflows.link._segments import owners, places
+from mzkern.workflows.link._segments import places
 
 # Heavy and weak ions stray further than the reference ions, even in the best instruments.
 _LEAST_PPM = 4.0
 _SIGMAS = 3.5
 
-# The reference ions are the strongest peaks in this range. With so few atoms, the closest
-# formula is mostly the right one, even at this wide a tolerance.
+# The reference ions are the strongest peaks in this range. With so few atoms, an ion has
+# few formulas, even at this wide a tolerance.
 _WIDEST_PPM = 25.0
 _REFERENCE_ELEMENTS = "C1-14 H0-30 N0-1 O0-3 Si0-2 S0-1 P0-1"
 _REFERENCE_MZ = (80, 180)
 _PEAKS_A_SPECTRUM, _PEAKS = 5, 600
-# The first guess of the bias is the best of a grid this fine, in ppm.
-_GRID_PPM = 0.5
-# Ions with a twin this close, as CS is to SiO, pull the mean aside. They go if plenty are left.
-_TWINS_PPM, _PLENTY = 2.5, 40
+_SAME_ION_DA = 0.01
+# The first guess tries these spreads in ppm, and takes this share of the matches to be right.
+_GUESSED_SPREADS, _RIGHT_SHARE = (0.5, 1.0, 2.0, 4.0, 8.0), 0.5
+# In log odds: 150 to 1, which chance seldom gives to any of the guesses.
+_LEAST_EVIDENCE = 5.0
 # A smaller bias, in ppm or in standard errors, is left alone.
 _LEAST_BIAS, _LEAST_STANDARD_ERRORS = 0.5, 4.0
 # This much of a bias is taken to remain, since it changes along the mass range.
@@ -49,40 +50,62 @@ class Accuracy(NamedTuple):
 
 
 def measure_accuracy(run: Peaks) -> Accuracy | None:
-    """Return None if the run has too few reference ions."""
+    """Return None if the run has too few reference ions, or they agree on no error."""
     light = run.take((run.mz > _REFERENCE_MZ[0]) & (run.mz < _REFERENCE_MZ[1]))
     light = light.take(places(light.spectrum, light.area) < _PEAKS_A_SPECTRUM)
     mz = light.mz[np.argsort(-light.area, kind="stable")[:_PEAKS]]
     found = find_formulas(
         mz, _REFERENCE_ELEMENTS, ppm=_WIDEST_PPM, charge=1, dbe=(0, None), threads=1
     )
-    starts = found.offsets[:-1][np.diff(found.offsets) > 0]
-    if len(starts) < _FEWEST_MATCHES:
+    formulas = np.diff(found.offsets)
+    if np.count_nonzero(formulas) < _FEWEST_MATCHES:
         return None
-    grid = np.arange(-_WIDEST_PPM, _WIDEST_PPM, _GRID_PPM)
-    misses = np.minimum.reduceat(np.abs(found.error_ppm[:, None] - grid), starts)
-    guess = grid[np.sum(1 / (1 + (misses / (2 * _GRID_PPM)) ** 2), axis=0).argmax()]
-    closest = np.flatnonzero(places(found.peak, -np.abs(found.error_ppm - guess)) == 0)
-    errors, owner = found.error_ppm[closest], owners(np.r_[starts, len(found)])
-    near = np.abs(found.error_ppm - errors[owner]) < _TWINS_PPM
-    alone = np.bincount(owner[near]) == 1
-    return _fit(errors[alone] if alone.sum() >= _PLENTY else errors)
+    # An ion that many spectra share is one witness: if its match is wrong, it is so in all.
+    _, ion, repeats = np.unique(np.rint(mz / _SAME_ION_DA), return_inverse=True, return_counts=True)
+    matches = _Matches(found.error_ppm, formulas[formulas > 0], 1 / repeats[ion][formulas > 0])
+    guesses = (matches.best_bias(spread) for spread in _GUESSED_SPREADS)
+    evidence, bias, spread = max(guesses)
+    return matches.fit(bias, spread) if evidence > _LEAST_EVIDENCE else None
 
 
-def _fit(errors: Doubles) -> Accuracy | None:
-    """Fit a normal peak on a flat floor, which is made of wrong matches."""
-    bias = float(np.median(errors))
-    spread, share = max(float(np.median(np.abs(errors - bias))), _LEAST_SPREAD), 0.5
-    for _ in range(_FIT_STEPS):
-        peak = share * np.exp(-0.5 * ((errors - bias) / spread) ** 2) / (spread * math.tau**0.5)
-        belongs = peak / (peak + (1 - share) / (2 * _WIDEST_PPM))
-        if belongs.sum() < _FEWEST_MATCHES / 2:
-            return None
-        share = belongs.sum() / (len(errors) + 1)
-        bias = float(np.average(errors, weights=belongs))
-        spread = max(math.sqrt(np.average((errors - bias) ** 2, weights=belongs)), _LEAST_SPREAD)
-    least = max(_LEAST_BIAS, _LEAST_STANDARD_ERRORS * spread / math.sqrt(belongs.sum()))
-    return Accuracy(bias, spread) if abs(bias) > least else Accuracy(0.0, math.hypot(bias, spread))
+class _Matches:
+    """The errors of each ion's formulas. One lies near the bias, or all are chance matches.
+
+    Chance puts some formula near any bias, the more easily the more formulas an ion has. So an
+    error counts by its odds against that chance.
+    """
+
+    def __init__(self, errors: Doubles, formulas: Integers, weights: Doubles) -> None:
+        self._errors, self._weights = errors, weights
+        self._starts = np.cumsum(formulas) - formulas
+        self._ion = np.repeat(np.arange(len(formulas)), formulas)
+        self._chance = formulas[self._ion] / (2 * _WIDEST_PPM)
+
+    def _odds(self, bias: Doubles | float, spread: float) -> Doubles:
+        density = np.exp(-0.5 * ((self._errors - bias) / spread) ** 2) / (spread * math.tau**0.5)
+        return np.asarray(density / self._chance)
+
+    def best_bias(self, spread: float) -> tuple[float, float, float]:
+        """Return the highest log odds for this spread, the bias that has them, and the spread."""
+        grid = np.arange(-_WIDEST_PPM, _WIDEST_PPM, spread)
+        odds = np.add.reduceat(self._odds(grid[:, None], spread), self._starts, axis=1)
+        evidence = np.log(_RIGHT_SHARE * odds + 1 - _RIGHT_SHARE) @ self._weights
+        return float(evidence.max()), float(grid[evidence.argmax()]), spread
+
+    def fit(self, bias: float, spread: float) -> Accuracy:
+        """Refine a guess by expectation and maximisation."""
+        share = _RIGHT_SHARE
+        for _ in range(_FIT_STEPS):
+            odds = share * self._odds(bias, spread)
+            belongs = odds / (np.add.reduceat(odds, self._starts) + 1 - share)[self._ion]
+            share = belongs.sum() / (len(self._starts) + 1)
+            bias = float(np.average(self._errors, weights=belongs))
+            variance = np.average((self._errors - bias) ** 2, weights=belongs)
+            spread = max(math.sqrt(variance), _LEAST_SPREAD)
+        least = max(_LEAST_BIAS, _LEAST_STANDARD_ERRORS * spread / math.sqrt(belongs.sum()))
+        if abs(bias) > least:
+            return Accuracy(bias, spread)
+        return Accuracy(0.0, math.hypot(bias, spread))
 
 
 def covering_ppm(accuracies: Iterable[Accuracy | None], corrected: bool) -> float:
