@@ -25,6 +25,9 @@ def saved(tmp_path):
         "# Ion name; m/z; charge\na 149.060803 1- 131.5\nb 153.019332 1- 122.5\n",
         "My standards\nname;Mass\na;149,060803\nb;153,019332\n",
         "m/z,Theoretical m/z\n149.0612,149.060803\n153.0198,153.019332\n",
+        "name,m/z\na,149.060803\nb,153.019332\nTotal,302.080135\n",
+        "name\tMass\ntotal\t\na\t149.060803\nb\t153.019332\n",
+        "sumatriptan 149.060803\nb 153.019332\nSum: 302.080135\n",
         "1\ta\t149.060803\n2\tb\t153.019332\n",
     ],
 )

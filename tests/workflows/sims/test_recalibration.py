@@ -95,5 +95,7 @@ def test_a_scale_that_is_off_by_far_more_than_the_window_is_refused(data_dir, un
     peaks = read_peaks(data_dir / "formula/ESI_NEG_ESFA.ascii")  # about 900 ppm
     with pytest.raises(ValueError, match="agree on no single"):
         calibrate_on_series(peaks, BROAD, charge=-1)
+    with pytest.warns(MzkernWarning, match="may be chance"):
+        calibrate_on_series(peaks, "C H O", charge=-1)
     with pytest.raises(ValueError, match="window"):
         calibrate(peaks, uncalibrated[1])

@@ -44,6 +44,8 @@ _REFITS = 5
 # The fewest calibrants for a constant, a line and a parabola.
 _FEWEST_FOR_DEGREE = (1, 3, 8)
 _FEWEST_OWN_PEAKS = 6
+# A true drift takes in most peaks that have a formula. A series or two can follow a false one.
+_LEAST_OWN_SHARE = 0.4
 _LONG_LIST = 10  # among so many calibrants, one or two find a peak by chance
 # The data's own calibrants: the tallest few from each of so many stretches of the spectrum.
 _STRETCHES, _PEAKS_A_STRETCH = 20, 15
@@ -138,7 +140,15 @@ def _from_series(peaks: PeakList, search: Search, window: float) -> Calibration:
         weight = Groups(matches.peak).shares(plausibility(matches))
         pairs = _Pairs(matches.peak, mz[matches.peak], matches.calculated_mz, weight)
         calibration = _fit(pairs, window, "the data's own series")
-        if calibration.used.sum() >= _FEWEST_OWN_PEAKS:
+        if (used := calibration.used.sum()) >= _FEWEST_OWN_PEAKS:
+            if used < _LEAST_OWN_SHARE * len(calibration.used):
+                warnings.warn(
+                    f"only {used} of {len(calibration.used)} series members follow the drift, "
+                    "which may be chance; check the elements, and that the scale is right to "
+                    f"{window:g} ppm",
+                    MzkernWarning,
+                    stacklevel=3,
+                )
             return calibration
     raise ValueError(
         f"fewer than {_FEWEST_OWN_PEAKS} peaks have formulas that agree on a drift within "
