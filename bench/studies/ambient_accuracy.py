@@ -1,5 +1,6 @@
-"""Prints the accuracy tables of docs/ambient.md. The second needs MZKERN_TEST_DATA."""
+"""Prints the accuracy tables of docs/ambient.md. The last needs MZKERN_TEST_DATA."""
 
+import dataclasses
 import os
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from mzkern.workflows import ambient
 SEEDS = range(20)
 SCAN_RATES = (7.0, 3.5, 1.4, 0.7)
 HEATING_S = 30.0  # the paper's window
+OWN_NOISE, WANDER_S = (0.02, 0.04, 0.08), 3.0
 METHODS = ("default", "`--rule paper --grouping lag`", "the paper's plain rule")
 
 
@@ -51,6 +53,28 @@ def print_simulated() -> None:
             )
 
 
+def with_own_noise(seed: int, share: float) -> list[float]:
+    """The Rand index with the default and with a fixed tolerance, if each ion wanders by itself."""
+    run = simulate.ambient_run(seed=seed, background_ions=0)
+    values = run.traces.intensity
+    memory = np.exp(-np.diff(run.traces.axis).mean() / WANDER_S)
+    wander = np.random.default_rng(seed).standard_normal(values.shape)
+    for scan in range(1, len(wander)):
+        wander[scan] = memory * wander[scan - 1] + np.sqrt(1 - memory**2) * wander[scan]
+    traces = dataclasses.replace(run.traces, intensity=values * np.exp(share * wander))
+    results = (ambient.analyse(traces, shape_tolerance=given) for given in (None, 0.05))
+    return [adjusted_rand_score(run.compound, result.group) for result in results]
+
+
+def print_own_noise() -> None:
+    print("\n| own noise | default | `--shape-tolerance 0.05` |")
+    print("|---|---|---|")
+    for share in OWN_NOISE:
+        table = np.array([with_own_noise(seed, share) for seed in SEEDS])
+        cells = (f"{column.mean():.2f} ({column.min():.2f})" for column in table.T)
+        print(f"| {share:.0%} | {' | '.join(cells)} |")
+
+
 def print_flow_injection(folder: Path) -> None:
     traces = io.read_traces(folder / "C100A.mzML")
     labels = pd.read_csv(folder / "C100A_labels.csv").groupby("origin")["mz"]
@@ -71,5 +95,6 @@ def print_flow_injection(folder: Path) -> None:
 
 if __name__ == "__main__":
     print_simulated()
+    print_own_noise()
     if data := os.environ.get("MZKERN_TEST_DATA"):
         print_flow_injection(Path(data, "ambient"))

@@ -76,6 +76,24 @@ def test_a_run_that_opens_with_the_sample():
     assert analyse(traces, blank=(100, None)).background.tolist() == [False, True]
 
 
+def test_a_run_that_opens_with_a_sample_which_the_background_dwarfs():
+    rates = {200.1111: 1e4 * peak(-2, 5), 210.1111: 2e4 * peak(12), 300.2222: 1e7, 310.3333: 1e3}
+    with pytest.warns(MzkernWarning, match="begin with the sample"):
+        assert analyse(run_of(rates)).background.tolist() == [False, False, True, True]
+
+
+def test_suppression_that_lasts_to_the_end_is_no_early_sample():
+    on = TIME > 60
+    rates = {200.1111: 1e5 * on, 300.2222: 1e5 * (1 - 0.9 * on), 310.3333: 1e7, 320.4444: 1e3}
+    assert analyse(run_of(rates)).background.tolist() == [False, True, True, True]
+
+
+@pytest.mark.parametrize(("start", "events"), [(118, 1), (100, 2)])
+def test_a_brief_rise_at_the_very_end_is_no_event(start, events):
+    traces = run_of({200.1111: 1e5 * peak(40, 8), 300.2222: 2e4 * (start < TIME)})
+    assert len(analyse(traces).events) == events
+
+
 def test_a_beam_that_is_blocked_later_is_no_blank():
     beam = 1 - 0.9 * (TIME > 90)
     traces = run_of({200.1111: beam * (1e4 + 1e5 * peak(40)), 300.2222: beam * 1e3})

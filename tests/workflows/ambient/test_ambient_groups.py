@@ -51,6 +51,21 @@ def test_shared_flicker_does_not_join_ions():
     assert groups_of(*rates) == [1, 2, 2]
 
 
+@pytest.mark.parametrize("noise", [0.04, 0.08])
+def test_slow_noise_of_each_ion_does_not_split_compounds(noise):
+    knots = np.arange(0, 121, 1.0)
+    wander = np.random.default_rng(2).lognormal(0, noise, (48, len(knots)))
+    apexes, heights = np.repeat([40, 41.5, 43, 44.5], 12), np.geomspace(1e5, 1e4, 48)
+    rates = [
+        height * peak(apex) * np.interp(TIME, knots, own)
+        for apex, height, own in zip(apexes, heights, wander, strict=True)
+    ]
+    groups = np.reshape(groups_of(*rates), (4, 12))
+    assert (groups == groups[:, :1]).all()
+    assert groups.max() == len(set(groups[:, 0])) == 4
+    assert max(groups_of(*rates, shape_tolerance=0.05)) > 4
+
+
 def test_symmetry_splits_a_group_at_a_threshold_found_by_itself():
     skewed = np.where(TIME < 38, peak(38, 1), peak(38, 5))
     heights = np.linspace(1e5, 5e4, 4)

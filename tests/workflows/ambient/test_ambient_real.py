@@ -46,6 +46,7 @@ def test_flow_injection_with_no_options(traces, data_dir):
     assert len(spiked) >= 39
     assert not spiked.any()
     assert not ion_at(result, 293.0978).background  # comes later than the window
+    assert len(result.events) == 1  # the rise in the last seconds is none
 
 
 @pytest.mark.parametrize("start", [20, 35])
