@@ -74,7 +74,7 @@ class Chronograms:
         grid = self.time[0] + self.dt * np.arange(steps + 1)
         place = np.interp(grid, self.time, np.arange(len(self.time)))
         before = np.minimum(place.astype(np.intp), len(self.time) - 2)
-        even = values[before + 1] - values[before]
+        even: Floats = values[before + 1] - values[before]
         even *= (place - before)[:, None]
         even += values[before]
         return even

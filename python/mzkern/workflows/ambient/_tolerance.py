@@ -1,7 +1,7 @@
 """How far a measured difference of two m/z values may lie from the exact one."""
 
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Tolerance:
     da: float
 
     def at(self, mz: _Mz) -> _Mz:
-        return np.maximum(self.ppm * 1e-6 * mz, self.da)  # type: ignore[return-value]
+        return cast("_Mz", np.maximum(self.ppm * 1e-6 * mz, self.da))
 
     @property
     def is_accurate(self) -> bool:
