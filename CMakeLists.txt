@@ -46,13 +46,14 @@ else()
   set(instruction_sets baseline)
 endif()
 
-pybind11_add_module(_core NO_EXTRAS ${binding_sources} ${portable_sources})
+pybind11_add_module(_core NO_EXTRAS ${portable_sources} ${binding_sources})
 # Portable code decides what is inside a tolerance, so it must round alike on every machine.
 target_compile_options(_core PRIVATE ${gnu}-ffp-contract=off)
 target_link_libraries(_core PRIVATE Threads::Threads)
 if(MZKERN_SANITIZE)
-  # Optimising instrumented pybind11 code takes minutes, and binders hold no hot loop.
-  set_source_files_properties(${binding_sources} PROPERTIES COMPILE_OPTIONS -O0)
+  # Instrumenting pybind11 would take longer than all else together, and binders only pass views.
+  set_source_files_properties(${binding_sources} PROPERTIES COMPILE_OPTIONS
+                                                            "-fno-sanitize=all;-O0;-g0")
 endif()
 
 # The linker keeps the first copy of an inline function that several objects share. Objects go

@@ -21,6 +21,7 @@ _LABEL_HEIGHT = 0.2
 _LOWEST_LABELLED = 0.02
 # Several to a pixel: sticks hidden behind a taller one in the same slot only cost time.
 _STICK_SLOTS = 4000
+_MOST_POINTS_TO_AVOID = 20_000
 
 
 def plot_spectrum(
@@ -127,5 +128,8 @@ def plot_traces(
     )
     if labels is not None and lines:
         names = [_style.literal(label) for label in labels]
-        ax.legend(lines, names, fontsize=8, framealpha=0.7, ncols=1 + (len(lines) - 1) // 8)
+        # Looking for a free corner among the points of a whole image would take seconds.
+        place = "best" if values.size <= _MOST_POINTS_TO_AVOID else "upper right"
+        columns = 1 + (len(lines) - 1) // 8
+        ax.legend(lines, names, loc=place, fontsize=8, framealpha=0.7, ncols=columns)
     return ax
