@@ -90,6 +90,12 @@ double total_steps(const Search& search, bool only_best) {
   return steps;
 }
 
+void refuse_by_sample(Search& search, Index first, Index last, Index limit) {
+  check_range(search, first, last);
+  run_without_gil(
+      1, [&](Executor& executor) { search.refuse_by_sample(first, last, limit, executor); });
+}
+
 py::array count(Search& search, Index first, Index last, int threads) {
   check_range(search, first, last);
   return to_numpy(run_without_gil(
@@ -203,6 +209,7 @@ void bind_formula(py::module_ module) {
       .def("widths", [](const Search& search) { return search.layout().widths; })
       .def("steps_by_peak", &steps_by_peak)
       .def("total_steps", &total_steps)
+      .def("refuse_by_sample", &refuse_by_sample)
       .def("count", &count)
       .def("find", &find);
 

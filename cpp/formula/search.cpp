@@ -24,6 +24,10 @@ constexpr double kStepsPerTask = 300'000;
 constexpr double kMostToHoldTwice = 1e7;
 // With `best`, this many more formulas may gather before the worse ones are dropped.
 constexpr Index kLeastSurplus = 64;
+// A sample of 100,000 look-ups is good to some percent. Within these shares of a search, it sees
+// enough formulas where they are rare, and costs little where each look-up gives many.
+constexpr double kLookUpStepsToSample = 2e6;
+constexpr double kLeastShare = 1.0 / 1024, kMostShare = 1.0 / 32;
 
 const PlannedTable kNothingToSearch;
 
@@ -260,12 +264,17 @@ double Search::steps(Index peak, bool only_best) const {
   return kStepsPerPeak + work.look_up_steps + work.entries * steps_per_entry;
 }
 
-bool Search::is_worth_counting(Index first, Index last) const {
-  double look_up_steps = 0, entries = 0;
+Work Search::work_of(Index first, Index last) const {
+  Work total{};
   for (Index peak = first; peak < last; ++peak) {
-    look_up_steps += work_[peak].look_up_steps;
-    entries += work_[peak].entries;
+    total.look_up_steps += work_[peak].look_up_steps;
+    total.entries += work_[peak].entries;
   }
+  return total;
+}
+
+bool Search::is_worth_counting(Index first, Index last) const {
+  const auto [look_up_steps, entries] = work_of(first, last);
   return entries * kStepsToCopy >= look_up_steps || entries > kMostToHoldTwice;
 }
 
@@ -280,6 +289,21 @@ void Search::build_tables(Executor& executor) {
     planned.table = std::make_shared<Table>(*planned.plan, layout_);
     keep_cached(recipe, planned);
   });
+}
+
+void Search::refuse_by_sample(Index first, Index last, Index limit, Executor& executor) {
+  const auto [look_up_steps, entries] = work_of(first, last);
+  if (2 * entries < static_cast<double>(limit)) return;  // too few even with no filter
+  build_tables(executor);
+  Sample sample(std::clamp(kLookUpStepsToSample / look_up_steps, kLeastShare, kMostShare));
+  Walker walker(layout_, filter_, executor);
+  walker.thin_by(sample);
+  for (Index peak = first; peak < last; ++peak) {
+    walker.count(planned_for(peak), windows_[peak], [&](Index more) {
+      sample.add(more);
+      if (sample.lower_bound() > static_cast<double>(limit)) throw TooManyCandidates();
+    });
+  }
 }
 
 std::vector<Index> Search::count(Index first, Index last, Executor& executor) {

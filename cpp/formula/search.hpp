@@ -39,7 +39,9 @@ class Search {
   // An estimate of the work for one peak, in the steps of plan.hpp.
   double steps(Index peak, bool only_best) const;
 
-  // Both work on the peaks from `first` up to `last`.
+  // These work on the peaks from `first` up to `last`. The first throws TooManyCandidates if a
+  // sample shows that they have more than `limit` formulas, and takes a small share of the time.
+  void refuse_by_sample(Index first, Index last, Index limit, Executor& executor);
   std::vector<Index> count(Index first, Index last, Executor& executor);
   Found find(Index first, Index last, const Selection& selection, Executor& executor);
 
@@ -54,6 +56,7 @@ class Search {
 
   const Plan& plan_for(const Space& space, int tier);
   const PlannedTable& planned_for(Index peak) const;
+  Work work_of(Index first, Index last) const;
   bool is_worth_counting(Index first, Index last) const;
   void build_tables(Executor& executor);
 

@@ -46,10 +46,12 @@ void Walker::walk(const PlannedTable& planned, Window window) {
   table_ = planned.table.get();
   window_ = window;
   std::fill(looped_code_.begin(), looped_code_.end(), 0);
-  if (loops_.empty()) {
-    look_up(0);
-  } else {
+  if (!loops_.empty()) {
     run_loop(0, 0);
+  } else if (sample_) {
+    sample_->draw(1, [&](Index) { look_up(0); });
+  } else {
+    look_up(0);
   }
   scan_batch();
 }
@@ -79,6 +81,7 @@ void Walker::run_loop(std::size_t depth, Mass mass) {
   const bool innermost = depth + 1 == loops_.size();
   const Mass shortfall = window_.low - mass - reach_inside;
   const std::int64_t fewest = shortfall > 0 ? ceil_div(shortfall, element.mass) : 0;
+  if (innermost && sample_) return sample_loop(loops_[depth], fewest, mass);
 
   Word& word = looped_code_[field.word];
   const Word without_element = word;
@@ -94,6 +97,20 @@ void Walker::run_loop(std::size_t depth, Mass mass) {
   }
   word = without_element;
   note_work(count - fewest + 1);
+}
+
+// The innermost loop, jumping from one drawn turn to the next.
+void Walker::sample_loop(const Loop& loop, std::int64_t fewest, Mass mass) {
+  const std::int64_t most = std::min(loop.element.most, (window_.high - mass) / loop.element.mass);
+  Word& word = looped_code_[loop.field.word];
+  const Word without_element = word;
+  sample_->draw(std::max<Index>(most - fewest + 1, 0), [&](Index turn) {
+    word = without_element + static_cast<Word>(fewest + turn) * loop.field.one();
+    look_up(mass + (fewest + turn) * loop.element.mass);
+    scan_batch();
+  });
+  word = without_element;
+  note_work(1);
 }
 
 // What remains of the window is cut wherever it crosses a multiple of the pivot's mass.

@@ -12,6 +12,7 @@
 
 #include "formula/cache.hpp"
 #include "formula/loops.hpp"
+#include "formula/sample.hpp"
 #include "runtime/executor.hpp"
 
 namespace mzkern::formula {
@@ -28,6 +29,10 @@ class Walker {
 
   // Calls take(codes) for each block of compositions found.
   void list(const PlannedTable& planned, Window window, const std::function<void(Codes)>& take);
+
+  // From now on, makes only the look-ups that the sample draws. What one gives is taken before the
+  // next is drawn.
+  void thin_by(Sample& sample) { sample_ = &sample; }
 
   // For `take` to call when it no longer needs what lies outside. Some of that may still come.
   void narrow_to(Window window);
@@ -47,6 +52,7 @@ class Walker {
   void walk(const PlannedTable& planned, Window window);
   void prepare(const Plan& plan);
   void run_loop(std::size_t depth, Mass mass);
+  void sample_loop(const Loop& loop, std::int64_t fewest, Mass mass);
   void look_up(Mass mass);
   void scan_batch();
   void list_batch(std::span<Probe> probes);
@@ -58,6 +64,7 @@ class Walker {
   Executor& executor_;
   Index steps_to_checkpoint_;
 
+  Sample* sample_ = nullptr;
   const Plan* plan_ = nullptr;
   const Table* table_ = nullptr;
   std::vector<Loop> loops_;

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 from mzkern import (
     Candidates,
     Formula,
+    MzkernWarning,
     Rules,
     SearchTooLargeError,
     count_formulas,
@@ -15,7 +16,8 @@ from mzkern import (
     iter_formulas,
 )
 from mzkern._core import formula as native
-from mzkern.formula import Adduct
+from mzkern.formula import Adduct, _search
+from mzkern.formula._space import make_space
 from reference import formula as reference
 
 PEAKS = np.array([180.0634, 20.5, 342.1162, 194.0804])
@@ -186,6 +188,45 @@ def test_a_hopeless_search_is_refused_before_any_table_is_built(search):
     with pytest.raises(SearchTooLargeError, match=r"too large to finish.*tighter bounds"):
         search(5000.0, "C H N O P S F Cl Br I Si Na K B Se")
     assert native.cached_bytes() == 0
+
+
+@pytest.mark.parametrize(
+    ("mz", "elements", "settings"),
+    [
+        (np.linspace(300, 900, 20_000), "CHNO", {}),
+        (np.linspace(600, 900, 40), "C H N O P S F Cl", {"rules": "golden"}),
+        ([900.3], "C H N O P S F Cl Br Si Na", {"dbe": (0, None)}),
+    ],
+    ids=["many peaks", "golden rules", "one peak"],
+)
+def test_a_sample_refuses_what_is_well_past_the_limit_and_nothing_within_it(mz, elements, settings):
+    size = int(count_formulas(mz, elements, **settings).sum())
+    space = make_space(elements, 0, None, settings.get("dbe"), settings.get("rules"), None)
+    search = _search._Search(mz, 2.0, 0.0, *space).native
+    search.refuse_by_sample(0, len(mz), size)
+    with pytest.raises(native.TooManyCandidates):
+        search.refuse_by_sample(0, len(mz), size // 2)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("search", [find_formulas, iter_formulas])
+def test_a_long_search_with_too_many_formulas_is_refused_before_it_is_announced(search):
+    with pytest.raises(SearchTooLargeError, match="more than 100,000 formulas"):
+        list(search(1130.5, "C H N O P S F Cl Br I Si Na K", dbe=(20, 22), max_candidates=100_000))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("search", [find_formulas, count_formulas])
+def test_a_long_search_says_so_before_it_starts(search):
+    with pytest.raises(MzkernWarning, match=r"will take about \d+ to \d+ s"):
+        search(1130.5, "C H N O P S F Cl Br I Si Na K", dbe=(20, 20))
+
+
+def test_counting_takes_the_arguments_of_finding():
+    bounds, settings = {"C": (0, np.inf), "H": np.inf, "O": 9}, {"sort": True, "best": 2, "da": 0.1}
+    found = find_formulas(PEAKS, bounds, **settings)
+    assert_array_equal(count_formulas(PEAKS, bounds, **settings), np.diff(found.offsets))
+    assert np.diff(found.offsets).tolist() == [0 if mz < 100 else 2 for mz in PEAKS]
 
 
 def test_kept_tables_are_bounded():

@@ -1,5 +1,6 @@
 """The search for every formula that matches each peak."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mzkern._arguments import as_floats, as_integer, as_number
 from mzkern._core import formula as _native
+from mzkern._errors import MzkernWarning
 from mzkern._runtime import resolve_threads
 from mzkern._typing import Doubles
 from mzkern.formula._adduct import Adduct
@@ -20,6 +22,10 @@ from mzkern.formula._valences import Valences
 _MAX_CANDIDATES = 50_000_000
 # A step takes a nanosecond or two, so this is some tens of seconds on one core.
 _MAX_STEPS = 2e10
+# Past about a second of work, a sample tells first whether there will be too many formulas.
+_STEPS_WORTH_A_SAMPLE = 5e8
+# Past five to ten seconds on each thread, a search says that it will take a while.
+_STEPS_WORTH_A_WARNING = 5e9
 # Batches are sized by counting ahead. This much work keeps the wait for the first one short.
 _STEPS_COUNTED_AHEAD = 5e8
 
@@ -76,8 +82,8 @@ def find_formulas(
     """
     search = _Search(mz, ppm, da, *make_space(elements, charge, adduct, dbe, rules, valences))
     best, limit = _as_count(best, "best"), _as_count(max_candidates, "max_candidates")
-    _check_steps(search.native.total_steps(best is not None), max_steps, len(search.mz))
-    return search.find(0, len(search.mz), sort, best, limit, threads)
+    _check_steps(steps := search.native.total_steps(best is not None), max_steps, len(search.mz))
+    return search.find(0, len(search.mz), steps, sort, best, limit, threads)
 
 
 def count_formulas(
@@ -91,13 +97,21 @@ def count_formulas(
     dbe: Limits | None = None,
     rules: Rules | str | None = None,
     valences: Valences = None,
+    sort: bool = False,
+    best: int | None = None,
     max_steps: float | None = _MAX_STEPS,
     threads: int | None = None,
 ) -> NDArray[np.int64]:
-    """Count the formulas that :func:`find_formulas` gives for each peak, without storing them."""
+    """Count the formulas that :func:`find_formulas` gives for each peak, without storing them.
+
+    ``best`` caps each count, and ``sort`` changes none.
+    """
     search = _Search(mz, ppm, da, *make_space(elements, charge, adduct, dbe, rules, valences))
-    _check_steps(search.native.total_steps(False), max_steps, len(search.mz))
-    return search.native.count(0, len(search.mz), resolve_threads(threads))
+    _check_steps(steps := search.native.total_steps(False), max_steps, len(search.mz))
+    best, workers = _as_count(best, "best"), resolve_threads(threads)
+    _warn_if_slow(steps, min(workers, len(search.mz)), stacklevel=3)
+    counts = search.native.count(0, len(search.mz), workers)
+    return counts if best is None else np.minimum(counts, best)
 
 
 def iter_formulas(
@@ -134,12 +148,13 @@ def iter_formulas(
 
     def batches() -> Iterator[Candidates]:
         for start, stop in _blocks(steps, _STEPS_COUNTED_AHEAD):
-            if best is None:
+            if best is None and stop - start > 1:
                 sizes = search.native.count(start, stop, workers)
             else:
-                sizes = np.full(stop - start, best)
+                sizes = np.full(stop - start, best or 1)
             for first, last in _blocks(sizes, batch_size):
-                yield search.find(start + first, start + last, sort, best, limit, threads)
+                work = steps[start + first : start + last].sum()
+                yield search.find(start + first, start + last, work, sort, best, limit, threads)
 
     return batches()
 
@@ -169,15 +184,19 @@ class _Search:
         self,
         first: int,
         last: int,
+        steps: float,
         sort: bool,
         best: int | None,
         limit: int | None,
         threads: int | None,
     ) -> Candidates:
-        """Search the peaks from ``first`` up to ``last``."""
+        """Search the peaks from ``first`` up to ``last``, which take about ``steps``."""
         sort = bool(sort) or best is not None
         workers = resolve_threads(threads)
         try:
+            if limit is not None and best is None and steps > _STEPS_WORTH_A_SAMPLE:
+                self.native.refuse_by_sample(first, last, limit)
+            _warn_if_slow(steps, min(workers, last - first), stacklevel=4)
             offsets, codes = self.native.find(first, last, sort, best, limit, workers)
         except _native.TooManyCandidates:
             batches = "iter_formulas gives batches, " if last - first > 1 else ""
@@ -207,6 +226,17 @@ def _check_steps(steps: float, max_steps: float | None, peaks: int) -> None:
         raise SearchTooLargeError(
             f"the search is too large to finish, at about {steps:.1e} steps: {_NARROW}{fewer} "
             f"(max_steps sets the limit, now {max_steps:.1e})"
+        )
+
+
+def _warn_if_slow(steps: float, workers: int, *, stacklevel: int) -> None:
+    if steps > _STEPS_WORTH_A_WARNING * max(workers, 1):
+        seconds = steps / workers * 1e-9
+        warnings.warn(
+            f"this search will take about {seconds:,.0f} to {2 * seconds:,.0f} s; "
+            f"to shorten it, {_NARROW}",
+            MzkernWarning,
+            stacklevel=stacklevel,
         )
 
 
