@@ -234,3 +234,22 @@ def test_public_tables_read_whole(data_dir, name, shape):
     intensity = read(data_dir / name).intensity
     assert intensity.shape == shape
     assert np.isfinite(intensity).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1\n101.5,20\n202.25,30\n",
+        ",0,1\n0,101.5,20\n1,202.25,30\n",
+        "# m/z Res. S/N I I % FWHM\n1 101.5 5000 9 20 66.7 0.01\n2 202.25 5000 9 30 100 0.01\n",
+        "# m/z I I %\n1 101.5 20 66.7\n2 202.25 30 100\n",
+    ],
+    ids=["pandas", "pandas with its index", "bruker", "short bruker"],
+)
+def test_numbers_of_rows_and_columns_are_not_taken_for_peaks(file, text):
+    peaks = io.read_peaks(file(text))
+    assert (peaks.mz.tolist(), peaks.intensity.tolist()) == ([101.5, 202.25], [20, 30])
+
+
+def test_a_nominal_spectrum_may_start_like_a_pandas_header(file):
+    assert io.read_peaks(file("0,1\n1,5\n3,7\n")).intensity.tolist() == [1, 5, 7]

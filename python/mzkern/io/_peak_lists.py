@@ -30,6 +30,13 @@ _LEADING_DECIMAL = re.compile(r"\s*\d+[.,]\d+(?![^\s,;])")
 _MOST_UNTITLED_COLUMNS = 12  # a wider table of bare numbers is a matrix
 
 
+def without_column_numbers(rows: Table) -> Table:
+    """Drop the header that pandas gives untitled columns, which would pass for a peak or ions."""
+    numbered = len(rows) > 1 and rows.cells(0) in (["0"], ["", "0"], ["0", "1"], ["", "0", "1"])
+    # A spectrum with a row for every nominal mass may start with the same numbers.
+    return rows.starting_at(1) if numbered and rows.cells(1)[:1] != ["1"] else rows
+
+
 def header_row(rows: Table, near: int | None = None) -> int | None:
     """Return the row that has an m/z title among other titles, looking no further than ``near``."""
     found = None

@@ -217,7 +217,7 @@ def read_whole(
                 "not one peak list or a run"
             )
         return first
-    rows = read_rows(path, progress=progress)
+    rows = _peak_lists.without_column_numbers(read_rows(path, progress=progress))
     layout = _matrix.find_layout(rows)
     header = _peak_lists.header_row(rows, near=layout.mz_row if layout else None)
     if layout and header is None:

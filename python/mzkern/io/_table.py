@@ -223,11 +223,15 @@ class Table:
         titles = _dialect.split_cells(line, self.separator)
         if line.startswith('"#'):
             titles[0] = titles[0][1:].strip()
-        if self.separator == _dialect.BLANKS and len(titles) > self.width:
-            titles = _titles_with_spaces(line, self.width) or titles
-        if len(titles) + 1 == self.width and row + 1 < len(self) and self._counts_rows(row + 1):
-            return ["", *titles]  # R writes no title above the row names
-        return titles
+        # R writes no title above its row numbers, and Bruker's is "#".
+        is_numbered = row + 1 < len(self) and self._counts_rows(row + 1)
+        if self.separator == _dialect.BLANKS and len(titles) >= self.width:
+            beside_numbers = is_numbered and self.raw[row].lstrip(" ").startswith("# ")
+            if beside_numbers and (fewer := _titles_with_spaces(line, self.width - 1)):
+                titles = fewer
+            elif len(titles) > self.width:
+                titles = _titles_with_spaces(line, self.width) or titles
+        return ["", *titles] if is_numbered and len(titles) + 1 == self.width else titles
 
     def _counts_rows(self, first: int) -> bool:
         starts = [self.cells(row)[:1] for row in range(first, min(first + 3, len(self)))]
