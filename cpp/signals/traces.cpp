@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <limits>
 #include <memory>
+#include <numeric>
 #include <stdexcept>
 #include <utility>
 
@@ -27,13 +29,17 @@ constexpr Index kBatch = 256;
 // Calls visit(window, mz, intensity) for each point of a scan that lies in a window.
 template <class Visit>
 void for_each_match(const ScanBlock& block, Index scan, const Windows& windows, Visit&& visit) {
-  Index found[kBatch];
+  Index found[kBatch], matched[kBatch];
   for (Index first = block.offsets[scan]; first < block.offsets[scan + 1]; first += kBatch) {
     const Index count = std::min(kBatch, block.offsets[scan + 1] - first);
     windows.find(block.mz.subspan(first, count), found);
-    for (Index i = 0; i < count; ++i) {
-      if (found[i] != Windows::kNone)
-        visit(found[i], block.mz[first + i], block.intensity[first + i]);
+    Index matches = 0;
+    for (Index i = 0; i < count; ++i) {  // without a branch, which noise would make unpredictable
+      matched[matches] = i;
+      matches += found[i] != Windows::kNone;
+    }
+    for (const Index i : std::span(matched, matches)) {
+      visit(found[i], block.mz[first + i], block.intensity[first + i]);
     }
   }
 }
@@ -89,7 +95,7 @@ void SummedSpectrum::add(const ScanBlock& block) {
 }
 
 // A weak but steady ion on the flank of a strong one shows only in the number of points.
-std::vector<Index> SummedSpectrum::maxima_by_strength() const {
+std::vector<SummedSpectrum::Maximum> SummedSpectrum::maxima() const {
   const auto level = [&](Index bin, float Bin::* field) {
     return double{bins_[bin - 1].*field} + 2.0 * (bins_[bin].*field) + bins_[bin + 1].*field;
   };
@@ -97,39 +103,46 @@ std::vector<Index> SummedSpectrum::maxima_by_strength() const {
     const double here = level(bin, field);
     return here > level(bin - 1, field) && here >= level(bin + 1, field);
   };
-  std::vector<std::pair<double, Index>> ranked;
+  std::vector<Maximum> found;
   for (Index bin = kMargin; bin < std::ssize(bins_) - kMargin; ++bin) {
     if (is_maximum(bin, &Bin::intensity) || is_maximum(bin, &Bin::points)) {
-      ranked.emplace_back(-level(bin, &Bin::intensity), bin);
+      found.push_back({level(bin, &Bin::intensity), bin});
     }
   }
-  std::ranges::sort(ranked);
-  std::vector<Index> maxima(ranked.size());
-  std::ranges::transform(ranked, maxima.begin(), [](const auto& pair) { return pair.second; });
-  return maxima;
+  return found;
+}
+
+// From the strongest down, each maximum that is still free claims the bins within reach. Only
+// maxima that are chained by that reach compete, so each chain is ranked by itself.
+std::vector<Index> SummedSpectrum::strongest_maxima(Index reach) const {
+  std::vector<Maximum> all = maxima();
+  std::vector<char> claimed(bins_.size());
+  std::vector<Index> kept;
+  for (auto first = all.begin(), last = first; first != all.end(); first = last) {
+    for (++last; last != all.end() && last->bin - last[-1].bin <= reach;) ++last;
+    std::ranges::sort(first, last, {}, [](Maximum at) { return std::pair(-at.level, at.bin); });
+    const Index kept_before = std::ssize(kept);
+    for (const auto [level, bin] : std::span(first, last)) {
+      if (claimed[bin]) continue;
+      kept.push_back(bin);
+      std::fill_n(claimed.begin() + bin - reach, 2 * reach + 1, true);
+    }
+    std::sort(kept.begin() + kept_before, kept.end());
+  }
+  return kept;
 }
 
 double SummedSpectrum::points_between(Index begin, Index end) const {
-  double points = 0;
-  for (Index bin = begin; bin < end; ++bin) points += bins_[bin].points;
-  return points;
+  return std::transform_reduce(&bins_[begin], &bins_[end], 0.0, std::plus(),
+                               [](const Bin& bin) { return double{bin.points}; });
 }
 
 Seeds SummedSpectrum::seeds(double separation) const {
   const auto reach = static_cast<Index>(std::clamp(separation, 1.0, 4.0) * kBinsPerTolerance) - 1;
-  std::vector<bool> claimed(bins_.size());
-  std::vector<Index> kept;
-  for (const Index bin : maxima_by_strength()) {
-    if (claimed[bin]) continue;
-    kept.push_back(bin);
-    std::fill_n(claimed.begin() + bin - reach, 2 * reach + 1, true);
-  }
-  std::ranges::sort(kept);
-
   constexpr Index kNear = kFlankStart * kBinsPerTolerance;
   constexpr Index kFar = kNear + 2 * kFlankWindows * kBinsPerTolerance;
   Seeds seeds;
-  for (const Index bin : kept) {
+  for (const Index bin : strongest_maxima(reach)) {
     const double left = bins_[bin - 1].intensity, right = bins_[bin + 1].intensity;
     const double mass = left + bins_[bin].intensity + right;
     const double shift = mass > 0 && std::isfinite(mass) ? (right - left) / mass : 0;
@@ -144,7 +157,7 @@ Seeds SummedSpectrum::seeds(double separation) const {
 }
 
 WindowTallies::WindowTallies(Windows windows)
-    : windows_(std::move(windows)), tallies_(windows_.size()) {
+    : windows_(std::move(windows)), tallies_(windows_.size()), was_hit_(windows_.size() + 2) {
   std::uninitialized_value_construct(tallies_.begin(), tallies_.end());
 }
 
@@ -160,6 +173,8 @@ void WindowTallies::add(const ScanBlock& block) {
     });
     record(hits);
     compare_neighbours(hits);
+    for (const Hit& hit : previous_hits_) was_hit_[hit.window + 1] = 0;
+    for (const Hit& hit : hits) was_hit_[hit.window + 1] = 1;
     std::swap(hits, previous_hits_);
   }
 }
@@ -171,7 +186,7 @@ void WindowTallies::record(const std::vector<Hit>& hits) {
     tally.moment += hit.moment;
     tally.highest = std::max(tally.highest, hit.intensity);
     tally.scans += 1;
-    tally.streak = tally.last_scan == scan_ - 1 ? tally.streak + 1 : 1;
+    tally.streak = tally.streak * was_hit_[hit.window + 1] + 1;
     tally.last_scan = scan_;
     tally.longest_streak = std::max(tally.longest_streak, tally.streak);
   }
@@ -179,15 +194,14 @@ void WindowTallies::record(const std::vector<Hit>& hits) {
 
 // A handover: a window has just come on, and its neighbour, of like intensity, has just gone off.
 void WindowTallies::compare_neighbours(const std::vector<Hit>& hits) {
-  auto earlier = previous_hits_.begin();
   for (Index i = 0; i < std::ssize(hits); ++i) {
     const Hit& hit = hits[i];
-    Tally& tally = tallies_[hit.window];
-    tally.shared += i + 1 < std::ssize(hits) && hits[i + 1].window == hit.window + 1;
-    if (tally.streak > 1) continue;
-    while (earlier != previous_hits_.end() && earlier->window < hit.window - 1) ++earlier;
-    for (auto other = earlier; other != previous_hits_.end() && other->window <= hit.window + 1;
-         ++other) {
+    if (i > 0 && hits[i - 1].window == hit.window - 1) tallies_[hit.window - 1].shared += 1;
+    // One rare branch, since ions and noise alternate beyond prediction.
+    const std::uint8_t* before = &was_hit_[hit.window + 1];
+    if ((before[-1] | before[1]) <= before[0]) continue;
+    for (auto other = std::ranges::lower_bound(previous_hits_, hit.window - 1, {}, &Hit::window);
+         other != previous_hits_.end() && other->window <= hit.window + 1; ++other) {
       const bool went_off = tallies_[other->window].last_scan != scan_;
       const bool alike = hit.intensity < kHandoverRatio * other->intensity &&
                          other->intensity < kHandoverRatio * hit.intensity;

@@ -41,10 +41,16 @@ class SummedSpectrum {
     float intensity = 0, points = 0;
   };
 
+  struct Maximum {
+    double level;
+    Index bin;
+  };
+
   // m/z in units of the tolerance, and back.
   double warp(double mz) const;
   double unwarp(double position) const;
-  std::vector<Index> maxima_by_strength() const;
+  std::vector<Maximum> maxima() const;
+  std::vector<Index> strongest_maxima(Index reach) const;
   double points_between(Index begin, Index end) const;
 
   double relative_, absolute_, crossover_;
@@ -82,6 +88,7 @@ class WindowTallies {
   Windows windows_;
   Buffer<Tally> tallies_;
   std::vector<Hit> previous_hits_;
+  std::vector<std::uint8_t> was_hit_;  // in the previous scan, with a spare window at each end
   std::int32_t scan_ = 0;
 };
 

@@ -12,29 +12,38 @@ Windows::Windows(std::span<const double> low, std::span<const double> high) {
     throw std::invalid_argument("windows must be pairs of rising, positive m/z values");
   }
   if (high.empty()) return;
-  bounds_.reserve(high.size());
-  for (std::size_t i = 0; i < high.size(); ++i) bounds_.push_back({low[i], high[i]});
+  bounds_ = Buffer<Bounds>(std::ssize(high));
+  for (std::size_t i = 0; i < high.size(); ++i) bounds_[i] = {low[i], high[i]};
 
   // With more buckets than windows, most searches end at the first window that they try.
   constexpr std::size_t kBucketsPerWindow = 4;
   first_bits_ = std::bit_cast<std::uint64_t>(high.front());
   while (bucket_of(high.back()) > kBucketsPerWindow * high.size()) ++shift_;
+  first_in_bucket_ = Buffer<std::uint32_t>(static_cast<Index>(bucket_of(high.back())) + 1);
+  std::size_t bucket = 0;
   for (std::uint32_t window = 0; window < high.size(); ++window) {
-    first_in_bucket_.resize(bucket_of(high[window]) + 1, window);
+    while (bucket <= bucket_of(high[window])) first_in_bucket_[bucket++] = window;
   }
 }
 
-// Two loops, so that the cache misses of all points overlap.
+// Three loops, so that the cache misses of all points overlap.
 void Windows::find(std::span<const double> mz, Index* found) const {
+  const double highest = size() > 0 ? bounds_[size() - 1].high : 0;
   for (std::size_t i = 0; i < mz.size(); ++i) {
-    const bool in_range = !bounds_.empty() && mz[i] > 0 && mz[i] <= bounds_.back().high;
-    found[i] = in_range ? Index{first_in_bucket_[bucket_of(mz[i])]} : kNone;
-    if (in_range) __builtin_prefetch(&bounds_[found[i]]);
+    found[i] = mz[i] > 0 && mz[i] <= highest ? static_cast<Index>(bucket_of(mz[i])) : kNone;
+    if (found[i] != kNone) __builtin_prefetch(&first_in_bucket_[found[i]]);
+  }
+  for (Index& place : std::span(found, mz.size())) {
+    if (place == kNone) continue;
+    place = first_in_bucket_[place];
+    __builtin_prefetch(&bounds_[place]);
   }
   for (std::size_t i = 0; i < mz.size(); ++i) {
     if (found[i] == kNone) continue;
-    while (bounds_[found[i]].high < mz[i]) ++found[i];
-    if (mz[i] < bounds_[found[i]].low) found[i] = kNone;
+    // One step on is common, so it is taken without a branch.
+    Index window = found[i] + (bounds_[found[i]].high < mz[i]);
+    while (bounds_[window].high < mz[i]) ++window;
+    found[i] = mz[i] < bounds_[window].low ? kNone : window;
   }
 }
 

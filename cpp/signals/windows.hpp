@@ -4,8 +4,8 @@
 #include <bit>
 #include <cstdint>
 #include <span>
-#include <vector>
 
+#include "runtime/buffer.hpp"
 #include "runtime/matrix.hpp"
 
 namespace mzkern::signals {
@@ -17,7 +17,7 @@ class Windows {
 
   Windows(std::span<const double> low, std::span<const double> high);
 
-  Index size() const { return std::ssize(bounds_); }
+  Index size() const { return bounds_.size(); }
 
   // Stores the window of each m/z, or kNone.
   void find(std::span<const double> mz, Index* found) const;
@@ -33,8 +33,8 @@ class Windows {
     return bits > first_bits_ ? (bits - first_bits_) >> shift_ : 0;
   }
 
-  std::vector<Bounds> bounds_;
-  std::vector<std::uint32_t> first_in_bucket_;  // the first window that ends in or past it
+  Buffer<Bounds> bounds_;
+  Buffer<std::uint32_t> first_in_bucket_;  // the first window that ends in or past it
   std::uint64_t first_bits_ = 0;
   int shift_ = 0;
 };

@@ -281,3 +281,23 @@ def test_missing_files_and_waters_folders(tmp_path):
     (tmp_path / "sample.raw").mkdir()
     with pytest.raises(InputError, match=r"drift times.*msconvert"):
         io.read_traces(tmp_path / "sample.raw")
+
+
+@pytest.mark.parametrize("chunk_bytes", [1, 7, 64, 1 << 18])
+@pytest.mark.parametrize(
+    "spelling",
+    ["{}{}", "\n {}\r\n{}\n", "{}&#10;{}", "<![CDATA[{}]]>{}", "{}<!-- <binary>AAAA -->{}"],
+)
+def test_an_array_is_read_however_xml_spells_it(tmp_path, monkeypatch, spelling, chunk_bytes):
+    monkeypatch.setattr("mzkern.io._files._CHUNK_BYTES", chunk_bytes)
+    path, text = mzml_with(tmp_path), encoded(np.array([1.0, 2.0]).tobytes())
+    path.write_text(path.read_text().replace(text, spelling.format(text[:6], text[6:])))
+    (scan,) = io.read_run(path)
+    assert scan.mz.tolist() == scan.intensity.tolist() == [1, 2]
+
+
+def test_lines_within_arrays_count_in_a_message(tmp_path):
+    path = mzml_with(tmp_path)
+    path.write_text(path.read_text().replace("<binary>", "<binary>\n").removesuffix("</mzML>"))
+    with pytest.raises(InputError, match="line 3, after 1 spectra: the file is cut short"):
+        list(io.read_run(path))

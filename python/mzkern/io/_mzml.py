@@ -45,6 +45,8 @@ class SpectrumElement:
 
 
 class MzmlParser(RecordParser[SpectrumElement]):
+    array_tag = re.compile(b"<binary>")
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.file_params: Params = {}

@@ -29,6 +29,8 @@ class _ScanElement:
 
 
 class _Parser(RecordParser[_ScanElement]):
+    array_tag = re.compile(rb"""<peaks(?:\s+\w+="[^<>"]*")*\s*>""")
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.centroided: str | None = None  # for the whole file

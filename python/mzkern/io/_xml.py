@@ -1,10 +1,11 @@
 """Streams an XML file through expat. No tree is built, and no entity is expanded or fetched."""
 
 import codecs
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Generic, NoReturn, TypeVar
+from typing import ClassVar, Generic, NoReturn, TypeVar
 from xml.parsers import expat
 
 from mzkern._errors import InputError
@@ -23,11 +24,16 @@ _TO_ASCII = bytes(range(128)) + b"_" * 128
 class RecordParser(ABC, Generic[_Record]):
     """Collects the records of a file, such as its spectra, from the events of the parser."""
 
+    array_tag: ClassVar[re.Pattern[bytes]]  # the start tag of an array in base64
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.finished: list[_Record] = []
         self._depth = 0
         self._text: list[str] = []
+        self._text_tag_at = -1  # the place of the last tag whose text is kept
+        self._parsed = 0  # bytes given to expat
+        self._in_array = False  # expat has read an array's start tag, and nothing since
         # Only ASCII matters here, and files often declare an encoding that they do not keep to.
         self._is_wide = (marked_encoding(head_of(path, 512)) or "").startswith("utf-16")
         self._parser = parser = expat.ParserCreate(None if self._is_wide else "UTF-8")
@@ -45,6 +51,7 @@ class RecordParser(ABC, Generic[_Record]):
     def begin_text(self) -> None:
         """Keep the text that follows, until ``take_text``."""
         self._parser.CharacterDataHandler = self._text.append
+        self._text_tag_at = self._parser.CurrentByteIndex
 
     def take_text(self) -> str:
         self._parser.CharacterDataHandler = None
@@ -62,13 +69,13 @@ class RecordParser(ABC, Generic[_Record]):
                     chunk = chunk.removeprefix(codecs.BOM_UTF8).lstrip(b" \t\r\n")
                 if not (self._is_wide or chunk.isascii()):
                     chunk = chunk.translate(_TO_ASCII)
-                self._parser.Parse(chunk, False)
+                self._feed(chunk)
                 fed += len(chunk)
                 if self.finished:
                     count, fed_at_last_record = count + len(self.finished), fed
                     ready, self.finished = self.finished, []
                     yield from ready
-                if fed - self._parser.CurrentByteIndex > _MAX_TAG_BYTES:
+                if self._parsed - self._parser.CurrentByteIndex > _MAX_TAG_BYTES:
                     raise ValueError("an XML tag or comment does not end")
                 if fed - fed_at_last_record > _MAX_BYTES_WITHOUT_RECORD:
                     raise ValueError("gigabytes follow with no spectrum in them")
@@ -82,6 +89,25 @@ class RecordParser(ABC, Generic[_Record]):
             raise
         except ValueError as error:
             self._fail(count, str(error))
+
+    def _feed(self, chunk: bytes) -> None:
+        """Parse a chunk. Base64 is most of a file and slow to parse, so it goes around expat."""
+        done = 0
+        while done < len(chunk):
+            if self._in_array:
+                end = len(chunk) if (found := chunk.find(b"<", done)) < 0 else found
+                text = chunk[done:end].decode("ascii")
+                if not any(special in text for special in "&\n\r"):  # expat must count the lines
+                    self._text.append(text)
+                    if (done := end) == len(chunk):
+                        return
+            tag = None if self._is_wide else self.array_tag.search(chunk, done)
+            end = tag.end() if tag else len(chunk)
+            self._parser.Parse(chunk[done:end], False)
+            self._parsed += end - done
+            # What looks like a tag may stand in a comment, so expat has to confirm it.
+            self._in_array = tag is not None and self._text_tag_at == self._parsed - len(tag[0])
+            done = end
 
     def _fail(self, count: int, cause: str) -> NoReturn:
         line, count = self._parser.CurrentLineNumber, count + len(self.finished)

@@ -101,8 +101,8 @@ def _joined_to_next(seeds: Doubles, reach: Doubles, tallies: dict[str, NDArray[A
     handovers = tallies["handovers"]
     near = np.diff(seeds, append=math.inf) <= reach
     likely = near & (handovers > 0) & (handovers >= _HANDOVERS_PER_SHARED_SCAN * tallies["shared"])
-    pairs = np.flatnonzero(likely)
-    joined = np.zeros(len(seeds), dtype=bool)
+    joined: Booleans = likely & ~np.roll(likely, 1) & ~np.roll(likely, -1)  # these have no rival
+    pairs = np.flatnonzero(likely & ~joined)
     other_end = np.arange(len(seeds))  # of the group that starts or ends at a seed
     for left in pairs[np.argsort(-handovers[pairs], kind="stable")].tolist():
         first, last = other_end[left], other_end[left + 1]

@@ -12,7 +12,7 @@ from mzkern._typing import Doubles, Integers
 from mzkern.signals._centroid import centroids_of
 from mzkern.signals._scan import Scan
 
-_BYTES_IN_MEMORY = 16 << 20  # small runs never touch the disk
+_BYTES_IN_MEMORY = 2 << 20  # small runs never touch the disk; the others copy this much twice
 _POINTS_PER_BLOCK = 1 << 16  # 1 MB: hides the cost of a call, and stays in the cache
 _POINT_BYTES = 16
 _LARGEST_INTENSITY = 1e100  # anything more is damage, and sums would overflow

@@ -131,9 +131,12 @@ def _chains(spool: Spool, start: int, neighbours: int) -> Doubles:
     mz = spool.points(start)[0]
     gaps = np.diff(mz, prepend=-math.inf, append=math.inf)
     reach = np.minimum(_MATCH_SHARE * np.minimum(gaps[:-1], gaps[1:]), _FARTHEST_MATCH_DA)
-    later = (spool.points(start + step)[0] for step in range(1, neighbours + 1))
-    chains = np.stack([mz, *(_nearest(other, mz) for other in later)])
-    return chains[:, np.all(np.abs(chains - mz) <= reach, axis=0)]
+    chains = mz[np.newaxis]
+    for step in range(1, neighbours + 1):
+        nearest = _nearest(spool.points(start + step)[0], chains[0])
+        kept = np.flatnonzero(np.abs(nearest - chains[0]) <= reach)
+        chains, reach = np.vstack([chains, nearest]).take(kept, axis=1), reach[kept]
+    return chains
 
 
 def _nearest(rising: Doubles, wanted: Doubles) -> Doubles:
