@@ -77,5 +77,5 @@ def _items_of_mapping(
             f"{symbol!r}: {value!r}",
             symbol,
             as_integer(0 if least is None else least, name, minimum=0),
-            None if most is None or most == math.inf else as_integer(most, name, minimum=0),
+            None if most in (None, math.inf) else as_integer(most, name, minimum=0),
         )
