@@ -73,9 +73,10 @@ def _items_of_mapping(
             least, most = value
         else:
             raise TypeError(f"{name} must be (minimum, maximum) or a maximum, not {value!r}")
+        unbounded = most is None or (isinstance(most, float) and most == math.inf)
         yield (
             f"{symbol!r}: {value!r}",
             symbol,
             as_integer(0 if least is None else least, name, minimum=0),
-            None if most in (None, math.inf) else as_integer(most, name, minimum=0),
+            None if unbounded else as_integer(most, name, minimum=0),
         )
