@@ -26,7 +26,7 @@ endif()
 include_directories(cpp)
 add_compile_options(${gnu}-Wall ${gnu}-Wextra ${gnu}-Wno-psabi ${gnu}-fno-math-errno)
 if(MZKERN_SANITIZE)
-  add_compile_options(-fsanitize=${MZKERN_SANITIZE} -fno-sanitize-recover=all -O1 -g1)
+  add_compile_options(-fsanitize=${MZKERN_SANITIZE} -fno-sanitize-recover=all -Og -g1)
   add_link_options(-fsanitize=${MZKERN_SANITIZE})
 endif()
 
@@ -46,15 +46,31 @@ else()
   set(instruction_sets baseline)
 endif()
 
-pybind11_add_module(_core NO_EXTRAS ${portable_sources} ${binding_sources})
+# Parsing these again for each file would be half of the build.
+set(standard_headers <algorithm> <chrono> <cmath> <complex> <functional> <memory> <numeric>
+                     <optional> <span> <thread> <vector>)
+
 # Portable code decides what is inside a tolerance, so it must round alike on every machine.
+pybind11_add_module(_core NO_EXTRAS ${portable_sources})
 target_compile_options(_core PRIVATE ${gnu}-ffp-contract=off)
-target_link_libraries(_core PRIVATE Threads::Threads)
+target_precompile_headers(_core PRIVATE ${standard_headers})
+
+add_library(bindings OBJECT ${binding_sources})
+target_compile_options(bindings PRIVATE ${gnu}-ffp-contract=off)
+target_precompile_headers(bindings PRIVATE <pybind11/numpy.h> <pybind11/pybind11.h>)
+target_link_libraries(bindings PRIVATE pybind11::module)
 if(MZKERN_SANITIZE)
   # Instrumenting pybind11 would take longer than all else together, and binders only pass views.
-  set_source_files_properties(${binding_sources} PROPERTIES COMPILE_OPTIONS
-                                                            "-fno-sanitize=all;-O0;-g0")
+  target_compile_options(bindings PRIVATE -fno-sanitize=all -O0 -g0)
 endif()
+target_link_libraries(_core PRIVATE Threads::Threads)
+
+# Links a library's objects, less its precompiled header, after those that are already there.
+function(append_objects library)
+  target_link_libraries(_core PRIVATE "$<FILTER:$<TARGET_OBJECTS:${library}>,EXCLUDE,[.][gp]ch$>")
+  add_dependencies(_core ${library})
+endfunction()
+append_objects(bindings)
 
 # The linker keeps the first copy of an inline function that several objects share. Objects go
 # from the narrowest instruction set to the widest, so every caller can run the copy that is kept.
@@ -62,8 +78,8 @@ foreach(isa IN LISTS instruction_sets)
   add_library(simd_${isa} OBJECT ${simd_sources})
   target_compile_definitions(simd_${isa} PRIVATE MZKERN_ISA=${isa})
   target_compile_options(simd_${isa} PRIVATE ${${isa}_options} ${gnu}-ffp-contract=fast)
-  target_link_libraries(_core PRIVATE $<TARGET_OBJECTS:simd_${isa}>)
-  add_dependencies(_core simd_${isa})
+  target_precompile_headers(simd_${isa} PRIVATE ${standard_headers} cpp/runtime/simd.hpp)
+  append_objects(simd_${isa})
 endforeach()
 
 install(TARGETS _core DESTINATION mzkern)

@@ -51,7 +51,9 @@ def describe_api():
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             is_new = id(value) not in seen
             seen.add(id(value))
-            lines.append(path + (signature_of(value) if inspect.isfunction(value) and is_new else ""))
+            lines.append(
+                path + (signature_of(value) if inspect.isfunction(value) and is_new else "")
+            )
             if inspect.isclass(value) and is_new:
                 lines += [path + member for member in members_of(value)]
     for name in _main._COMMANDS:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Row, check
 
 import mzkern
+from harness import Row, check
 
 PIXELS, IONS, COMPONENTS = 200_000, 10_000, 10  # 8 GB as dense float32
 FILLED = 0.03

@@ -22,7 +22,8 @@ def as_floats(value: ArrayLike, name: str, *, ndim: int | tuple[int, ...]) -> Fl
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers") from error
     if array.dtype.kind not in "fiub":
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+        found = type(value).__name__ if array.ndim == 0 else array.dtype
+        raise TypeError(f"{name} must hold real numbers, not {found}")
     allowed = (ndim,) if isinstance(ndim, int) else ndim
     if array.ndim not in allowed:
         wanted = " or ".join(f"{count}-D" for count in allowed)

@@ -6,11 +6,11 @@ import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from reference.cluster_data import assert_same_fit, sparse_counts
 from scipy import sparse
 
 import mzkern
 from mzkern import cluster, io
+from reference.cluster_data import assert_same_fit, sparse_counts
 
 pytestmark = pytest.mark.usefixtures("client")
 

@@ -3,11 +3,11 @@
 import dask.array as da
 import numpy as np
 import pytest
-from reference.cluster_data import assert_same_fit, sparse_counts
 
 import mzkern
 from mzkern import InputError, cluster
 from mzkern.cluster import _compact, _spooled_blocks
+from reference.cluster_data import assert_same_fit, sparse_counts
 
 COUNTS = sparse_counts()
 LAZY = da.from_array(COUNTS, (23, -1))

@@ -8,11 +8,11 @@ import sys
 import dask.array as da
 import numpy as np
 import pytest
-from reference.cluster_data import assert_same_fit, sparse_counts
 
 import mzkern
 from mzkern import cluster
 from mzkern.cluster import _worker_blocks
+from reference.cluster_data import assert_same_fit, sparse_counts
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="no SIGKILL here")
 

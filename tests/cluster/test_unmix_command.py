@@ -6,11 +6,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from reference.cluster_data import sparse_counts
 
 from mzkern import io
 from mzkern.cluster import _unmix
 from mzkern.io import _convert
+from reference.cluster_data import sparse_counts
 
 
 @pytest.fixture
