@@ -2,6 +2,7 @@
 
 import _thread
 import multiprocessing
+import signal
 import subprocess
 import sys
 import threading
@@ -78,6 +79,15 @@ def test_calls_after_fork_while_another_thread_is_in_a_kernel():
     np.testing.assert_equal(found, expected)
 
 
+@pytest.fixture
+def heeding_ctrl_c():
+    """A process that a shell starts in the background ignores SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("heeding_ctrl_c")
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("name", ENDLESS)
 def test_ctrl_c_stops_a_kernel(name, threads):
