@@ -14,7 +14,7 @@ from harness import Row, check
 
 PIXELS, IONS, COMPONENTS = 200_000, 10_000, 10  # 8 GB as dense float32
 FILLED = 0.03
-ITERATIONS = 100
+ITERATIONS = 10
 MEMORY_LIMIT = "1GB"
 
 

@@ -1,25 +1,10 @@
 """Fast numeric kernels for mass spectrometry: correlation, formulas and unmixing."""
 
+from typing import TYPE_CHECKING
+
 from mzkern._errors import ConvergenceWarning, InputError, MissingExtraError, MzkernWarning
-from mzkern._lazy import lazy_submodules as _lazy_submodules
+from mzkern._lazy import lazy_attributes as _lazy_attributes
 from mzkern._runtime import RuntimeInfo, runtime_info
-from mzkern.correlation import (
-    CorrelatedPairs,
-    Correlation,
-    correlate,
-    correlate_pairs,
-    correlograms,
-)
-from mzkern.formula import (
-    Candidates,
-    Formula,
-    Rules,
-    SearchTooLargeError,
-    count_formulas,
-    find_formulas,
-    iter_formulas,
-)
-from mzkern.unmixing import Factorization, estimate_rank, mcr_als, nmf, nnls, simplisma
 
 __version__ = "0.1.0"
 
@@ -50,7 +35,36 @@ __all__ = [
     "simplisma",
 ]
 
-# These load pandas, SciPy or an extra, so they wait until they are used.
-__getattr__ = _lazy_submodules(
-    __name__, ("cluster", "estimators", "io", "plot", "signals", "simulate", "workflows")
-)
+if TYPE_CHECKING:
+    from mzkern import cluster as cluster
+    from mzkern import estimators as estimators
+    from mzkern import io as io
+    from mzkern import plot as plot
+    from mzkern import signals as signals
+    from mzkern import simulate as simulate
+    from mzkern import workflows as workflows
+    from mzkern.correlation import (
+        CorrelatedPairs,
+        Correlation,
+        correlate,
+        correlate_pairs,
+        correlograms,
+    )
+    from mzkern.formula import (
+        Candidates,
+        Formula,
+        Rules,
+        SearchTooLargeError,
+        count_formulas,
+        find_formulas,
+        iter_formulas,
+    )
+    from mzkern.unmixing import Factorization, estimate_rank, mcr_als, nmf, nnls, simplisma
+else:
+    # Each kernel's Python half loads on first use, as does all that needs SciPy or an extra.
+    _KERNELS = ("correlation", "formula", "unmixing")
+    _OTHERS = ("cluster", "estimators", "io", "plot", "signals", "simulate", "workflows")
+    __getattr__ = _lazy_attributes(globals(), _KERNELS + _OTHERS, exporters=_KERNELS)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

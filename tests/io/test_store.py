@@ -13,6 +13,8 @@ import xarray as xr
 
 from mzkern import InputError, MzkernWarning, io
 from mzkern.io import _convert, _store_scans
+from mzkern.io._store import Store
+from mzkern.io._store_writer import new_store
 from mzkern.signals import IonTraces, Scan, Spectrum
 
 
@@ -98,6 +100,15 @@ def test_a_run_keeps_every_scan(run_file, tmp_path):
             assert_same_fields(ours, theirs)
     for options in ({}, {"polarity": "negative", "ppm": 5}):
         assert_same_fields(io.read_traces(store, **options), io.read_traces(run_file, **options))
+
+
+@pytest.mark.parametrize("dtype", [np.longlong, np.ulonglong, ">f4", np.int8])
+def test_every_kind_of_number_is_stored(tmp_path, dtype):
+    values = np.arange(3).astype(dtype)
+    with new_store(tmp_path / "numbers.zarr") as writer:
+        writer.vector("values", "ion", values)
+        writer.finish({"kind": "traces"})
+    assert Store(tmp_path / "numbers.zarr").array("values")[:].tolist() == [0, 1, 2]
 
 
 def test_a_run_without_traces_is_still_stored(tmp_path):

@@ -100,7 +100,7 @@ def _fingerprint(block: Block) -> tuple[None, Sums]:
     """Sum the magnitudes, also weighted by row and by column, however the rows are cut."""
     sums = np.zeros(3)
     for _, piece in block.pieces(max(2**21 // block.matrix.shape[1], 1)):
-        sizes = abs(piece.matrix.astype(np.float64))
+        sizes: Any = abs(piece.matrix.astype(np.float64))
         np.nan_to_num(sizes if isinstance(sizes, np.ndarray) else sizes.data, copy=False)
         of_rows, of_columns = sizes.sum(axis=1), sizes.sum(axis=0)
         rows, columns = piece.first_row + np.arange(piece.rows), np.arange(len(of_columns))

@@ -72,7 +72,8 @@ class StoreWriter:
             name,
             shape=shape,
             chunks=tuple(max(size, 1) for size in chunks),
-            dtype=dtype,
+            # Zarr knows NumPy's long as int64, but not its long long of the same size.
+            dtype=dtype if dtype is str else np.dtype(dtype).str,
             dimension_names=dimensions,
             attributes=dict(attributes or {}),
             compressors=ZstdCodec(level=_COMPRESSION_LEVEL, checksum=True),
