@@ -1,10 +1,7 @@
 """Which instruction set, and how many threads, the kernels use."""
 
-import functools
-import math
 import os
 from dataclasses import dataclass
-from pathlib import Path
 
 from mzkern._arguments import as_integer
 from mzkern._core import runtime as _native
@@ -51,35 +48,11 @@ def _threads_from_environment() -> int | None:
 
 
 def _usable_cpus() -> int:
+    from mzkern._cgroup import cgroup_cpus  # pathlib is slow to import
+
     affinity = getattr(os, "sched_getaffinity", None)
     cpus = len(affinity(0)) if affinity else os.cpu_count() or 1
-    return min(cpus, _cgroup_cpus(Path("/")) or cpus)
-
-
-@functools.cache
-def _cgroup_cpus(root: Path) -> int | None:
-    """Return the tightest CPU quota of this process's control group and those above it."""
-    quotas = []
-    for membership in _words_of(root / "proc/self/cgroup"):
-        controllers, _, group = membership.partition(":")[2].partition(":")
-        if controllers and "cpu" not in controllers.split(","):
-            continue
-        own = Path(group.lstrip("/"))
-        for level in (own, *own.parents):
-            folder = root / "sys/fs/cgroup" / controllers / level
-            words = _words_of(folder / "cpu.max") or (
-                _words_of(folder / "cpu.cfs_quota_us") + _words_of(folder / "cpu.cfs_period_us")
-            )
-            if len(words) == 2 and all(word.isdecimal() for word in words):
-                quotas.append(math.ceil(int(words[0]) / int(words[1])))
-    return min(quotas, default=None)
-
-
-def _words_of(path: Path) -> list[str]:
-    try:
-        return path.read_text(errors="replace").split()
-    except OSError:
-        return []
+    return min(cpus, cgroup_cpus() or cpus)
 
 
 def _apply_forced_isa() -> None:

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import mzkern
-from mzkern import _runtime
+from mzkern import _cgroup, _runtime
 
 
 def test_each_instruction_set_runs_its_own_code(isa):
@@ -79,4 +79,4 @@ def test_the_cgroup_quota_limits_the_threads(tmp_path, membership, files, expect
     for name, text in {"proc/self/cgroup": membership, **texts}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert _runtime._cgroup_cpus(tmp_path) == expected
+    assert _cgroup.cgroup_cpus(tmp_path) == expected

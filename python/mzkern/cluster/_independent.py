@@ -4,9 +4,10 @@ import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
+from dask.base import compute, is_dask_collection
+from dask.delayed import delayed
 from numpy.typing import ArrayLike
 
 import mzkern
@@ -48,7 +49,7 @@ def correlate(
     _correlate_block(np.empty((len(traces), 0)), trace, options)  # bad arguments fail here
     shared = _once(trace)
     parts = _compute(
-        dask.delayed(_correlate_block)(block, shared, options)
+        delayed(_correlate_block)(block, shared, options)
         for block in whole_along(traces, 0).to_delayed().ravel()
     )
     names = [field.name for field in dataclasses.fields(Correlation)]
@@ -70,7 +71,7 @@ def nnls(
     mzkern.nnls(matrix, np.empty((len(targets), 0)), **options)  # bad arguments fail here
     shared = _once(matrix)
     parts = _compute(
-        dask.delayed(mzkern.nnls)(shared, block, **options)
+        delayed(mzkern.nnls)(shared, block, **options)
         for block in whole_along(targets, 0).to_delayed().ravel()
     )
     return np.hstack([x for x, _ in parts]), np.concatenate([norms for _, norms in parts])
@@ -110,7 +111,9 @@ def find_formulas(
     if max_candidates is not None and (best is None or best * peaks > max_candidates):
         # Counting first keeps a result that is too large from ever filling the workers.
         counts = np.concatenate(_map(mzkern.count_formulas, chunks, search))
-        if (total := int(counts.clip(max=best).sum())) > max_candidates:
+        if (
+            total := int((counts if best is None else np.minimum(counts, best)).sum())
+        ) > max_candidates:
             raise SearchTooLargeError(
                 f"the search gives {total:,} formulas, and max_candidates is {max_candidates:,}: "
                 "narrow the bounds or the tolerance, add rules, or keep the best few"
@@ -139,7 +142,7 @@ def _peak_chunks(mz: Any, **tolerances: Any) -> list[dict[str, Any]]:
 
 def _map(kernel: Any, chunks: list[dict[str, Any]], options: dict[str, Any]) -> list[Any]:
     shared = _once(options)
-    return _compute(dask.delayed(_call)(kernel, chunk, shared) for chunk in chunks)
+    return _compute(delayed(_call)(kernel, chunk, shared) for chunk in chunks)
 
 
 def _call(kernel: Any, chunk: dict[str, Any], options: dict[str, Any]) -> Any:
@@ -148,15 +151,15 @@ def _call(kernel: Any, chunk: dict[str, Any], options: dict[str, Any]) -> Any:
 
 def _once(value: Any) -> Any:
     """Put a value into the graph once, however many tasks use it."""
-    return dask.delayed(value, traverse=False)
+    return delayed(value, traverse=False)
 
 
 def _compute(tasks: Iterable[Any]) -> list[Any]:
-    return list(dask.compute(*tasks))
+    return list(compute(*tasks))
 
 
 def _computed(value: Any) -> Any:
-    return value.compute() if dask.is_dask_collection(value) else value
+    return value.compute() if is_dask_collection(value) else value
 
 
 def _dense(block: Any) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,7 +48,7 @@ def plot_spectrum(
         linewidth=1.0,
         solid_capstyle="butt",
         label=label and _style.literal(label),
-    )[0].sticky_edges.y.append(0.0)  # type: ignore[union-attr]
+    )[0].sticky_edges.y.append(0.0)
     ax.margins(y=0.12)
     ax.set(xlabel="m/z", ylabel="intensity")
     for peak in labelled_peaks(positions, heights, shown, annotate):
@@ -129,7 +129,7 @@ def plot_traces(
     if labels is not None and lines:
         names = [_style.literal(label) for label in labels]
         # Looking for a free corner among the points of a whole image would take seconds.
-        place = "best" if values.size <= _MOST_POINTS_TO_AVOID else "upper right"
+        place: Any = "best" if values.size <= _MOST_POINTS_TO_AVOID else "upper right"
         columns = 1 + (len(lines) - 1) // 8
         ax.legend(lines, names, loc=place, fontsize=8, framealpha=0.7, ncols=columns)
     return ax

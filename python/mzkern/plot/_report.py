@@ -146,6 +146,6 @@ class Report:
 def _cell(value: object) -> str:
     if isinstance(value, float | np.floating):
         # An m/z needs its four decimals; other numbers read better with four digits.
-        spec = ".4f" if 10 <= abs(value) < 10_000 else ".4g"
+        spec = ".4f" if 10 <= abs(float(value)) < 10_000 else ".4g"
         value = None if math.isnan(value) else f"{float(f'{value:{spec}}'):.9g}"
     return f"<td>{'' if value is None else escape(str(value))}</td>"
