@@ -115,3 +115,23 @@ def test_files_of_one_name_get_different_folders(tmp_path):
     names = ["x/run.mzML.gz", "y/Run.mzML", "z/x/run.mzML.gz", "other.csv"]
     folders = folder_names([tmp_path / name for name in names])
     assert folders == ["x_run.mzML.gz_1", "y_Run.mzML", "x_run.mzML.gz_3", "other"]
+
+
+@pytest.mark.parametrize(
+    ("command", "sources", "options", "table"),
+    [
+        ("ambient", ["ambient/ptr_breath.csv"], [], "ions.csv"),
+        ("sims", ["sims/orbisims_peaks.txt"], ["--charge", -1], "assignments.csv"),
+        ("link", ["gc/EI_spectra.csv", "gc/CI_spectra.csv"], [], "candidates.csv"),
+        ("mobility", ["unmixing/peptides_mobility.npz"], ["--window", 110, 127], "profiles.csv"),
+    ],
+)
+def test_a_store_serves_as_its_source(cli, data_dir, tmp_path, command, sources, options, table):
+    files = [data_dir / source for source in sources]
+    stores = [tmp_path / f"{file.stem}.zarr" for file in files]
+    for file, store in zip(files, stores, strict=True):
+        assert cli("convert", file, store).status == 0
+    for folder, inputs in (("files", files), ("stores", stores)):
+        result = cli(command, *inputs, *options, "--no-report", "-o", tmp_path / folder)
+        assert result.status == 0, result.err
+    assert (tmp_path / "stores" / table).read_text() == (tmp_path / "files" / table).read_text()
