@@ -154,7 +154,7 @@ def analyse(
         data: PeakList | Traces
         if centroid:
             data = reading.peaks(path, centroid=True)
-        elif path.is_dir():  # a store may be far larger than the memory
+        elif io.detect_format(path) in ("zarr", "zarr-run"):  # it may be larger than the memory
             data = stack.enter_context(io.open_traces(path, **reading.options()))
         else:
             data = _read(path, reading)

@@ -111,9 +111,8 @@ def find_formulas(
     if max_candidates is not None and (best is None or best * peaks > max_candidates):
         # Counting first keeps a result that is too large from ever filling the workers.
         counts = np.concatenate(_map(mzkern.count_formulas, chunks, search))
-        if (
-            total := int((counts if best is None else np.minimum(counts, best)).sum())
-        ) > max_candidates:
+        kept = counts if best is None else np.minimum(counts, best)
+        if (total := int(kept.sum())) > max_candidates:
             raise SearchTooLargeError(
                 f"the search gives {total:,} formulas, and max_candidates is {max_candidates:,}: "
                 "narrow the bounds or the tolerance, add rules, or keep the best few"
