@@ -28,9 +28,11 @@ def pytest_addoption(parser):
 
 
 def pytest_ignore_collect(collection_path, config):
-    if not config.getoption("--native-only") or not collection_path.is_file():
+    if not config.getoption("--native-only"):
         return None
-    return not (collection_path.parent.name in NATIVE_TESTS or "_kernel" in collection_path.name)
+    files = collection_path.rglob("test_*.py") if collection_path.is_dir() else [collection_path]
+    is_native = any(file.parent.name in NATIVE_TESTS or "_kernel" in file.name for file in files)
+    return None if is_native else True
 
 
 @pytest.fixture(params=runtime.available_isas())
