@@ -1,11 +1,11 @@
 #include "runtime/executor.hpp"
 
 #include <algorithm>
-#include <condition_variable>
 #include <exception>
 #include <mutex>
 #include <utility>
-#include <vector>
+
+#include "runtime/crew.hpp"
 
 namespace mzkern {
 namespace {
@@ -37,8 +37,6 @@ void Executor::checkpoint() {
 void Executor::parallel_for(Index tasks, const Task& run) {
   std::atomic<Index> next_task{0};
   std::mutex mutex;
-  std::condition_variable helper_finished;
-  std::size_t finished_helpers = 0;
   std::exception_ptr failure;
 
   const auto noting_failure = [&](const auto& action) {
@@ -59,28 +57,14 @@ void Executor::parallel_for(Index tasks, const Task& run) {
     });
   };
 
-  std::vector<std::thread> helpers;
-  try {
-    for (int worker = 1; worker < workers_for(tasks); ++worker) {
-      helpers.emplace_back([&, worker] {
-        work(worker);
-        const std::lock_guard lock(mutex);
-        ++finished_helpers;
-        helper_finished.notify_one();
-      });
-    }
-  } catch (const std::exception&) {
-    // The system gives no more threads; those that started do all the work.
+  if (const int helpers = workers_for(tasks) - 1; helpers == 0) {
+    work(0);
+  } else {
+    const Crew::Job job = work;
+    Crew crew(helpers, job);
+    work(0);
+    while (!crew.finishes_within(kPollInterval)) noting_failure([&] { checkpoint(); });
   }
-  work(0);
-
-  const auto helpers_finish_soon = [&] {
-    std::unique_lock lock(mutex);
-    return helper_finished.wait_for(lock, kPollInterval,
-                                    [&] { return finished_helpers == helpers.size(); });
-  };
-  while (!helpers_finish_soon()) noting_failure([&] { checkpoint(); });
-  for (std::thread& helper : helpers) helper.join();
 
   if (failure) {
     stopping_.store(false, std::memory_order_relaxed);

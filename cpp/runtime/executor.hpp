@@ -10,8 +10,6 @@
 
 namespace mzkern {
 
-// Threads live for one parallel_for. With no pool there is nothing for fork to break, and
-// nothing that calls from different Python threads share.
 class Executor {
  public:
   using Task = std::function<void(Index task, int worker)>;

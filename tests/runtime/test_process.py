@@ -2,6 +2,7 @@
 
 import _thread
 import multiprocessing
+import os
 import signal
 import subprocess
 import sys
@@ -79,6 +80,48 @@ def test_calls_after_fork_while_another_thread_is_in_a_kernel():
     np.testing.assert_equal(found, expected)
 
 
+FORK_AFTER_A_CALL = """
+import os, time
+import numpy as np
+import mzkern
+
+def threads_once_settled():
+    for _ in range(3000):  # the bound only turns a wait for ever into a failure
+        if len(os.listdir("/proc/self/task")) == 1:
+            break
+        time.sleep(0.01)
+    return len(os.listdir("/proc/self/task"))
+
+data = np.random.default_rng(0).random((90, 9000))
+expected = mzkern.correlate(data, 0, threads=4).lag
+if os.fork() == 0:
+    os._exit(not np.array_equal(mzkern.correlate(data, 0, threads=4).lag, expected))
+print(os.wait()[1])
+mzkern.correlate(data, 0, threads=4)
+print(threads_once_settled())
+"""
+
+
+@pytest.mark.whole_process
+@pytest.mark.skipif(sys.platform != "linux", reason="fork is safe only on Linux")
+def test_helpers_leave_before_a_fork_and_when_idle():
+    """From 3.12 on, Python warns of a fork in a process that has other threads."""
+    done = subprocess.run(
+        [sys.executable, "-W", "error::DeprecationWarning", "-c", FORK_AFTER_A_CALL],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.stdout.split(), done.stderr) == (["0", "1"], "")
+
+
+def test_helpers_serve_calls_that_want_any_number_of_them():
+    wide = np.tile(DATA, 6)
+    expected = mzkern.correlate(wide, 0, threads=1).lag
+    for threads in [7, 2, 3, 16, 2, 5] * 5:
+        np.testing.assert_array_equal(mzkern.correlate(wide, 0, threads=threads).lag, expected)
+
+
 @pytest.fixture
 def heeding_ctrl_c():
     """A process that a shell starts in the background ignores SIGINT."""
@@ -99,6 +142,23 @@ def test_ctrl_c_stops_a_kernel(name, threads):
         ENDLESS[name](threads)
     timer.join()
     assert mzkern.nnls([[2.0]], [4.0])[0] == pytest.approx([2.0])
+
+
+@pytest.mark.usefixtures("heeding_ctrl_c")
+def test_a_signal_handler_may_call_a_kernel_while_another_runs():
+    found = []
+
+    def handle(*_):
+        found.append(call("correlate_pairs"))
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, handle)
+    timer = threading.Timer(0.3, _thread.interrupt_main)
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        ENDLESS["correlate"](2)
+    timer.join()
+    np.testing.assert_equal(found, [call("correlate_pairs")])
 
 
 OUT_OF_MEMORY = """
