@@ -56,8 +56,9 @@ target_compile_options(_core PRIVATE ${gnu}-ffp-contract=off)
 target_precompile_headers(_core PRIVATE ${standard_headers})
 
 add_library(bindings OBJECT ${binding_sources})
-target_compile_options(bindings PRIVATE ${gnu}-ffp-contract=off)
-target_precompile_headers(bindings PRIVATE <pybind11/numpy.h> <pybind11/pybind11.h>)
+target_compile_options(bindings PRIVATE ${gnu}-ffp-contract=off ${gnu}-O1) # they only pass views
+# Each file by itself would instantiate most of pybind11 anew.
+set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(bindings PRIVATE pybind11::module)
 if(MZKERN_SANITIZE)
   # Instrumenting pybind11 would take longer than all else together, and binders only pass views.

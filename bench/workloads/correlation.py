@@ -121,12 +121,14 @@ def x3() -> Iterator[Row]:
 
 def shapes() -> Iterator[Row]:
     """Shapes that suit neither side: very short, prime and very long traces, and very few."""
-    for ions, scans in ((20_000, 50), (2_000, 1_009), (400, 4_099), (64, 100_000), (4, 100_000)):
-        for order in "CF":
+    many = ((20_000, 50), (2_000, 1_009), (400, 4_099), (64, 100_000))
+    few = ((1, 50), (1, 1_009), (1, 4_099), (1, 100_000), (4, 100_000), (9, 100_000))
+    for ions, scans in many + few:
+        for order in "CF" if ions > 1 else "C":
             for dtype in (np.float64, np.float32):
                 traces = simulated_traces(ions, scans, dtype)
                 yield _race(f"X {scans:,} scans {order}", traces, 1, order=order, seconds=1)
-    for ions, scans in ((600, 50), (200, 1_009), (24, 100_000)):
+    for ions, scans in ((600, 50), (200, 1_009), (24, 100_000), (2, 100_000)):
         traces = simulated_traces(ions, scans)
         yield _race(f"X pairs {scans:,} scans", traces, 1, pairs=True, seconds=1)
 

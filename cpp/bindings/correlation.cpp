@@ -7,7 +7,7 @@
 #include "correlation/plan.hpp"
 #include "correlation/screen.hpp"
 
-namespace mzkern::bindings {
+namespace mzkern::bindings::of_correlation {
 namespace {
 
 using namespace correlation;
@@ -19,9 +19,9 @@ void require(bool holds) {
 // Calls run(kernels, executor) without the GIL.
 template <class T, class Run>
 void run_kernel(MatrixView<const T> data, const Settings& settings, int threads, Run&& run) {
-  require(data.rows > 0 && settings.plan.length >= 2 * data.rows);
+  require(data.rows > 0 && settings.plan.length * settings.lanes >= 2 * data.rows);
   run_without_gil(threads, [&](Executor& executor) {
-    with_kernels(data, [&](auto kernels) { run(kernels, executor); });
+    with_kernels<T>(settings, [&](auto kernels) { run(kernels, executor); });
   });
 }
 
@@ -43,7 +43,7 @@ py::tuple correlate(const py::array& array, const py::array& trace_array, const 
   return visit_float_matrix(array, [&]<class T>(MatrixView<const T> data) {
     require(std::ssize(trace) == data.rows);
     const auto run = [&](auto kernels, auto measures, Executor& executor) {
-      const auto reference = NarrowKernels<T>::reference_from(trace, settings, executor);
+      const auto reference = reference_for(kernels, trace, settings, executor);
       kernels.correlate(data, reference, settings, measures, executor);
     };
     return measure(data, settings, data.columns, threads, run);
@@ -58,7 +58,7 @@ void correlograms(const py::array& array, const py::array& trace_array, const Se
     require(std::ssize(trace) == data.rows && values.rows == 2 * data.rows - 1 &&
             values.columns == data.columns);
     run_kernel(data, settings, threads, [&](auto kernels, Executor& executor) {
-      const auto reference = NarrowKernels<T>::reference_from(trace, settings, executor);
+      const auto reference = reference_for(kernels, trace, settings, executor);
       kernels.correlograms(data, reference, settings, values, executor);
     });
   });
@@ -104,9 +104,10 @@ py::object screen(const py::array& array, bool center, double threshold, Index m
 
 }  // namespace
 
-void bind_correlation(py::module_ module) {
-  py::class_<Settings>(module, "Settings").def(py::init<Index, double, double, bool>());
+void bind(py::module_ module) {
+  py::class_<Settings>(module, "Settings").def(py::init<Index, int, double, double, bool>());
   module.def("fast_length", &fast_length);
+  module.def("lanes_for", &lanes_for);
   module.def("correlate", &correlate);
   module.def("correlograms", &correlograms);
   module.def("all_pairs", &all_pairs);
@@ -114,4 +115,4 @@ void bind_correlation(py::module_ module) {
   module.def("screen_pairs", &screen);
 }
 
-}  // namespace mzkern::bindings
+}  // namespace mzkern::bindings::of_correlation

@@ -12,7 +12,7 @@
 #include "formula/loops.hpp"
 #include "formula/search.hpp"
 
-namespace mzkern::bindings {
+namespace mzkern::bindings::of_formula {
 namespace {
 
 using namespace formula;
@@ -196,7 +196,7 @@ py::list write_formulas(const py::array& array, std::vector<std::string> symbols
 
 }  // namespace
 
-void bind_formula(py::module_ module) {
+void bind(py::module_ module) {
   module.attr("DALTON") = kDalton;
   module.attr("MAX_DALTONS") = static_cast<std::int64_t>(kMaxDaltons);
   module.attr("MAX_CHARGE") = kMaxCharge;
@@ -221,4 +221,4 @@ void bind_formula(py::module_ module) {
   module.def("clear_cache", &clear_cache);
 }
 
-}  // namespace mzkern::bindings
+}  // namespace mzkern::bindings::of_formula

@@ -9,7 +9,7 @@
 #include "io/numpress.hpp"
 #include "runtime/buffer.hpp"
 
-namespace mzkern::bindings {
+namespace mzkern::bindings::of_io {
 namespace {
 
 // The GIL stays held, since the lines are read straight from their Python strings.
@@ -58,7 +58,7 @@ py::array decoded(const py::bytes& bytes) {
 
 }  // namespace
 
-void bind_io(py::module_ module) {
+void bind(py::module_ module) {
   module.def("decode_base64",
              [](std::string_view text) { return py::bytes(io::decode_base64(text)); });
   module.def("format_rows", &format_rows);
@@ -68,4 +68,4 @@ void bind_io(py::module_ module) {
   module.def("decode_numpress_logged", &decoded<io::decode_numpress_logged>);
 }
 
-}  // namespace mzkern::bindings
+}  // namespace mzkern::bindings::of_io

@@ -7,7 +7,7 @@
 #include "link/chain.hpp"
 #include "link/support.hpp"
 
-namespace mzkern::bindings {
+namespace mzkern::bindings::of_link {
 namespace {
 
 void require(bool holds, const std::string& what) {
@@ -91,11 +91,11 @@ py::tuple chain_fragments(const py::array& spectrum_offsets, const py::array& pe
 
 }  // namespace
 
-void bind_link(py::module_ module) {
+void bind(py::module_ module) {
   module.attr("MAX_ELEMENTS") = link::kMaxElements;
   module.def("rank_formulas", &rank_formulas);
   module.def("explain_peaks", &explain_peaks);
   module.def("chain_fragments", &chain_fragments);
 }
 
-}  // namespace mzkern::bindings
+}  // namespace mzkern::bindings::of_link

@@ -5,7 +5,7 @@
 #include "bindings/support.hpp"
 #include "mobility/explain.hpp"
 
-namespace mzkern::bindings {
+namespace mzkern::bindings::of_mobility {
 namespace {
 
 using mobility::kDistortions;
@@ -64,7 +64,7 @@ py::dict explain(const py::array& traces, const py::array& weights, const py::ar
 
 }  // namespace
 
-void bind_mobility(py::module_ module) {
+void bind(py::module_ module) {
   module.attr("TAIL_POWER") = mobility::kTailPower;
   module.attr("MISFIT_SCALE") = mobility::kMisfitScale;
   module.def("explain", &explain, py::arg("traces"), py::arg("weights"), py::arg("distortions"),
@@ -72,4 +72,4 @@ void bind_mobility(py::module_ module) {
              py::arg("prior"), py::arg("triple_prior"), py::arg("empty_prior"), py::arg("threads"));
 }
 
-}  // namespace mzkern::bindings
+}  // namespace mzkern::bindings::of_mobility

@@ -1,27 +1,28 @@
 // The private extension module mzkern._core: one submodule a binder.
 #include <pybind11/pybind11.h>
 
+// All binders are compiled as one unit, so each has a namespace of its own.
+// clang-format off
 namespace mzkern::bindings {
-
-void bind_formula(pybind11::module_ module);
-void bind_link(pybind11::module_ module);
-void bind_correlation(pybind11::module_ module);
-void bind_io(pybind11::module_ module);
-void bind_mobility(pybind11::module_ module);
-void bind_runtime(pybind11::module_ module);
-void bind_signals(pybind11::module_ module);
-void bind_unmixing(pybind11::module_ module);
-
-}  // namespace mzkern::bindings
+namespace of_correlation { void bind(pybind11::module_ module); }
+namespace of_formula { void bind(pybind11::module_ module); }
+namespace of_io { void bind(pybind11::module_ module); }
+namespace of_link { void bind(pybind11::module_ module); }
+namespace of_mobility { void bind(pybind11::module_ module); }
+namespace of_runtime { void bind(pybind11::module_ module); }
+namespace of_signals { void bind(pybind11::module_ module); }
+namespace of_unmixing { void bind(pybind11::module_ module); }
+}
+// clang-format on
 
 PYBIND11_MODULE(_core, module) {
   using namespace mzkern::bindings;
-  bind_io(module.def_submodule("io"));
-  bind_mobility(module.def_submodule("mobility"));
-  bind_runtime(module.def_submodule("runtime"));
-  bind_formula(module.def_submodule("formula"));
-  bind_link(module.def_submodule("link"));
-  bind_correlation(module.def_submodule("correlation"));
-  bind_signals(module.def_submodule("signals"));
-  bind_unmixing(module.def_submodule("unmixing"));
+  of_io::bind(module.def_submodule("io"));
+  of_mobility::bind(module.def_submodule("mobility"));
+  of_runtime::bind(module.def_submodule("runtime"));
+  of_formula::bind(module.def_submodule("formula"));
+  of_link::bind(module.def_submodule("link"));
+  of_correlation::bind(module.def_submodule("correlation"));
+  of_signals::bind(module.def_submodule("signals"));
+  of_unmixing::bind(module.def_submodule("unmixing"));
 }

@@ -4,9 +4,9 @@
 #include "bindings/support.hpp"
 #include "runtime/isa.hpp"
 
-namespace mzkern::bindings {
+namespace mzkern::bindings::of_runtime {
 
-void bind_runtime(py::module_ module) {
+void bind(py::module_ module) {
   module.def("active_isa", [] { return std::string(name_of(active_isa())); });
   module.def("active_vector_bytes", &active_vector_bytes);
   module.def("available_isas", [] {
@@ -17,4 +17,4 @@ void bind_runtime(py::module_ module) {
   module.def("select_isa", [](const std::string& name) { select_isa(name); }, py::arg("name"));
 }
 
-}  // namespace mzkern::bindings
+}  // namespace mzkern::bindings::of_runtime

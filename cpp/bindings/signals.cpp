@@ -6,7 +6,7 @@
 #include "signals/centroid.hpp"
 #include "signals/traces.hpp"
 
-namespace mzkern::bindings {
+namespace mzkern::bindings::of_signals {
 namespace {
 
 using namespace signals;
@@ -80,7 +80,7 @@ void fill(const Windows& windows, const py::array& mz, const py::array& intensit
 
 }  // namespace
 
-void bind_signals(py::module_ module) {
+void bind(py::module_ module) {
   module.def("centroid", &centroid_scan);
   py::class_<Windows>(module, "Windows").def(py::init(&windows_of)).def("fill", &fill);
   py::class_<SummedSpectrum>(module, "SummedSpectrum")
@@ -95,4 +95,4 @@ void bind_signals(py::module_ module) {
       .def("columns", &columns_of);
 }
 
-}  // namespace mzkern::bindings
+}  // namespace mzkern::bindings::of_signals

@@ -9,7 +9,7 @@
 #include "unmixing/poisson.hpp"
 #include "unmixing/unimodal.hpp"
 
-namespace mzkern::bindings {
+namespace mzkern::bindings::of_unmixing {
 namespace {
 
 using namespace unmixing;
@@ -201,7 +201,7 @@ py::tuple run_poisson_ratios(const py::object& matrix, Entries entries,
 
 }  // namespace
 
-void bind_unmixing(py::module_ module) {
+void bind(py::module_ module) {
   py::enum_<Entries>(module, "Entries")
       .value("stored", Entries::stored)
       .value("observed", Entries::observed)
@@ -217,4 +217,4 @@ void bind_unmixing(py::module_ module) {
   module.def("poisson_ratios", &run_poisson_ratios);
 }
 
-}  // namespace mzkern::bindings
+}  // namespace mzkern::bindings::of_unmixing

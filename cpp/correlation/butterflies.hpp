@@ -36,6 +36,13 @@ MZKERN_INLINE Complex<T> turn(Complex<T> z, T cos, T sin) {
   return {z.re * cos + z.im * sin, z.im * cos - z.re * sin};
 }
 
+// The same with a factor for each lane.
+template <Direction direction, class T>
+MZKERN_INLINE Complex<T> turn_lanes(Complex<T> z, Complex<T> by) {
+  const Vec<T> sin = direction == kForward ? by.im : -by.im;
+  return {z.re * by.re - z.im * sin, z.im * by.re + z.re * sin};
+}
+
 // Multiplies by i going forward and by -i going back. The compiler folds the sign into a sum.
 template <Direction direction, class T>
 MZKERN_INLINE Complex<T> quarter_turn(Complex<T> z) {

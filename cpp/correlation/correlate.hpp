@@ -2,6 +2,7 @@
 #pragma once
 
 #include <span>
+#include <stdexcept>
 #include <vector>
 
 #include "correlation/plan.hpp"
@@ -15,10 +16,16 @@ namespace mzkern::correlation {
 // All that does not depend on the data. Calls only read it, so they may share one.
 struct Settings {
   // `length` is a fast_length of at least twice the scans. `cutoff` is as in lowpass_gains.
-  Settings(Index length, double cutoff, double dt, bool center)
-      : plan(length), gains(lowpass_gains(plan, cutoff)), dt(dt), center(center) {}
+  // `lanes` is how many of them one trace takes, from lanes_for.
+  Settings(Index length, int lanes, double cutoff, double dt, bool center)
+      : lanes(lanes),
+        plan(length / lanes),
+        gains(lowpass_gains(plan, lanes, cutoff)),
+        dt(dt),
+        center(center) {}
 
-  Plan plan;
+  int lanes;
+  Plan plan;  // for the scans of one lane
   std::vector<double> gains;
   double dt;
   bool center;
@@ -37,7 +44,7 @@ struct Measures {
   T *lag, *peak, *pearson, *symmetry_index;
 };
 
-// The data has at least one scan, and a reference has as many as the data.
+// One ion a lane. The data has at least one scan, and a reference has as many as the data.
 template <Isa, class T>
 struct Kernels {
   using Data = MatrixView<const T>;
@@ -65,22 +72,48 @@ struct Kernels {
                            Measures<T> measures, Executor& executor);
 };
 
-// Idle lanes cost memory, and time once it outgrows the caches. So a lone reference, and a few
-// long traces, are best left to the kernels with the narrowest vectors.
-#if defined(__aarch64__)
-template <class T>
-using NarrowKernels = Kernels<Isa::neon, T>;
-#else
-template <class T>
-using NarrowKernels = Kernels<Isa::baseline, T>;
-#endif
+// The same with one trace at a time, spread over all lanes.
+template <Isa, class T>
+struct SpreadKernels {
+  using Data = MatrixView<const T>;
+  using Reference = std::span<const double>;
 
-// Calls call(kernels) with the Kernels that suit the data.
+  static void correlate(Data data, Reference reference, const Settings& settings,
+                        Measures<T> measures, Executor& executor);
+  static void correlograms(Data data, Reference reference, const Settings& settings,
+                           MatrixView<T> values, Executor& executor);
+  static void all_pairs(Data data, const Settings& settings, Measures<T> measures,
+                        Executor& executor);
+  static void listed_pairs(Data data, std::span<const Index> references,
+                           std::span<const Index> ions, const Settings& settings,
+                           Measures<T> measures, Executor& executor);
+};
+
+// Idle lanes cost memory, and time once it outgrows the caches. So the one reference of many ions
+// is best left to the narrowest vectors.
+template <Isa isa, class T>
+auto reference_for(Kernels<isa, T>, std::span<const double> trace, const Settings& settings,
+                   Executor& executor) {
+  constexpr Isa kNarrowest = isa == Isa::neon ? Isa::neon : Isa::baseline;
+  return Kernels<kNarrowest, T>::reference_from(trace, settings, executor);
+}
+
+template <Isa isa, class T>
+auto reference_for(SpreadKernels<isa, T>, std::span<const double> trace, const Settings&,
+                   Executor&) {
+  return trace;
+}
+
+// Calls call(kernels) with those that the settings are for.
 template <class T, class Call>
-void with_kernels(MatrixView<const T> data, Call&& call) {
-  constexpr Index kLongTrace = 16384, kFewIons = 32 / sizeof(T);  // two narrow vectors
-  if (data.rows > kLongTrace && data.columns <= kFewIons) return call(NarrowKernels<T>{});
-  on_active_isa([&](auto isa) { call(Kernels<isa(), T>{}); });
+void with_kernels(const Settings& settings, Call&& call) {
+  on_active_isa([&](auto isa) {
+    if (settings.lanes == 1) return call(Kernels<isa(), T>{});
+    if (settings.lanes * int{sizeof(T)} != vector_bytes<isa()>()) {
+      throw std::invalid_argument("the settings are for another type or instruction set");
+    }
+    call(SpreadKernels<isa(), T>{});
+  });
 }
 
 }  // namespace mzkern::correlation

@@ -63,14 +63,6 @@ void against_reference(MatrixView<const T> data, const ReferenceBin<T>* referenc
   });
 }
 
-template <class T>
-void write(const BlockMeasures<T>& block, int lane, Measures<T> measures, Index place) {
-  measures.lag[place] = block.lag[lane];
-  measures.peak[place] = block.peak[lane];
-  measures.pearson[place] = block.pearson[lane];
-  measures.symmetry_index[place] = block.symmetry_index[lane];
-}
-
 // The spectra of several references.
 template <class T>
 class Panel {
@@ -111,12 +103,10 @@ void measure_rows(Index top, Index bottom, Index ions, const Plan& plan, Correla
     correlator.keep(block);
     for (Index row = top; row < std::min(bottom, first + block.count); ++row) {
       correlator.correlate_kept(panel[row - top]);
-      const BlockMeasures<T> measured = correlator.measures();
-      BlockMeasures<T> mirrored = measured;
-      mirrored.lag = T(0) - measured.lag;
+      const BlockMeasures<T> measured = correlator.measures(), mirrored = measured.mirrored();
       for (int lane = std::max<Index>(row - first, 0); lane < block.count; ++lane) {
-        write(mirrored, lane, measures, (first + lane) * ions + row);
-        write(measured, lane, measures, row * ions + first + lane);
+        mirrored.write(lane, measures, (first + lane) * ions + row);
+        measured.write(lane, measures, row * ions + first + lane);
       }
     }
   }
@@ -141,7 +131,7 @@ void measure_listed(std::span<const Index> references, std::span<const Index> io
         measured = correlator.measures();
         measured_slot = entry.slot;
       }
-      write(measured, entry.lane, measures, entry.place);
+      measured.write(entry.lane, measures, entry.place);
     }
   }
 }
@@ -170,7 +160,7 @@ void Kernels<isa, T>::correlate(Data data, const Reference& reference, const Set
   const auto report = [&](Index first, int count, Correlator<T>& correlator) {
     const BlockMeasures<T> measured = correlator.measures();
     for (int lane = 0; lane < count; ++lane) {
-      write(measured, lane, measures, first + lane);
+      measured.write(lane, measures, first + lane);
     }
   };
   against_reference(data, reference.data(), settings, executor, report);

@@ -1,22 +1,17 @@
 // Correlates one block of ions with one reference: transform, product, filter, inverse, maximum.
 #pragma once
 
-#include <limits>
 #include <vector>
 
 #include "correlation/correlate.hpp"
 #include "correlation/maximum.hpp"
+#include "correlation/measures.hpp"
 #include "correlation/steps.hpp"
 #include "correlation/traces.hpp"
 #include "correlation/transform.hpp"
 #include "runtime/buffer.hpp"
 
 namespace mzkern::MZKERN_ISA::correlation {
-
-template <class T>
-struct BlockMeasures {
-  Vec<T> lag, peak, pearson, symmetry_index;
-};
 
 // What all threads of a call share: the tables of the settings, in the type of the data.
 template <class T>
@@ -80,17 +75,7 @@ class Correlator {
   // The measures of the last correlation.
   [[gnu::noinline]] BlockMeasures<T> measures() {
     const Maximum<T> maximum = find_maximum(correlogram(), stretch_maxima_.data());
-    const Mask<T> usable = sums_.real.total == sums_.real.total;  // NaN in either trace ends here
-    const auto reported = [&](Vec<T> value) {
-      return usable ? value : broadcast(std::numeric_limits<T>::quiet_NaN());
-    };
-    const auto within_one = [&](Vec<T> value) {
-      return reported(min(max(value, broadcast<T>(-1)), broadcast<T>(1)));
-    };
-    const Vec<T> total = max(sums_.magnitude.total, broadcast(std::numeric_limits<T>::min()));
-    return {
-        reported(maximum.lag * T(setup_.settings.dt)), within_one(maximum.height * inverse_norms_),
-        within_one(sums_.real.total * inverse_norms_), within_one(sums_.imaginary.total / total)};
+    return measures_of(maximum, sums_, inverse_norms_, setup_.settings.dt);
   }
 
   // Calls take(lag, values) for every lag of the last correlation.

@@ -44,9 +44,7 @@ struct Correlogram {
   }
 
   T at(Index lag, int lane) const {
-    const Index place = lag < 0 ? lag + 2 * halves.pairs : lag;
-    const Index unfolded = place < halves.pairs ? 2 * place : 2 * (place - halves.pairs) + 1;
-    const Index element = unfolded * kLanes<T> + lane;
+    const Index element = halves.element(lag < 0 ? lag + 2 * halves.pairs : lag, lane);
     const T cyclic = reinterpret_cast<const T*>(halves.cyclic)[element];
     const T negacyclic = reinterpret_cast<const T*>(halves.negacyclic)[element];
     return cyclic + (lag < 0 ? -1 : 1) * negacyclic;
@@ -66,6 +64,17 @@ inline constexpr Index kStretch = 8;
 // Otherwise the transform's rounding would decide between samples that are equal.
 template <class T>
 inline constexpr T kTie = (sizeof(T) == 4 ? 4 : 32) * std::numeric_limits<T>::epsilon();
+
+// Among tied samples the lowest rank wins: the lags rank as 0, 1, -1, 2, -2 and so on.
+template <class Lag>
+MZKERN_INLINE Lag rank_of(Lag lag) {
+  return lag > 0 ? 2 * lag - 1 : -2 * lag;
+}
+
+template <class Rank>
+MZKERN_INLINE Rank lag_of(Rank rank) {
+  return (rank & 1) != 0 ? (rank + 1) >> 1 : -(rank >> 1);
+}
 
 // The vertex of the parabola through three samples, in scans from the middle one.
 template <class T>
@@ -91,19 +100,18 @@ Maximum<T> find_maximum(const Correlogram<T> correlogram, Vec<T>* stretch_maxima
   }
   const Vec<T> tie = kTie<T> * max(highest, size), tied = highest - tie;
 
-  // Among tied samples the lowest rank wins: the lags rank as 0, 1, -1, 2, -2 and so on.
   const Rank no_rank = 2 * correlogram.scans;
   Mask<T> best = broadcast(no_rank);
   for (Index first = 0; first < pairs; first += kStretch) {
     if (!any(stretch_maxima[first / kStretch] >= tied)) continue;
     Mask<T> own = broadcast(no_rank);
-    correlogram.for_each_lag(
-        first, std::min(first + kStretch, pairs), [&](Index lag, Vec<T> values) {
-          own = values >= tied ? min(own, broadcast<Rank>(lag > 0 ? 2 * lag - 1 : -2 * lag)) : own;
-        });
+    correlogram.for_each_lag(first, std::min(first + kStretch, pairs),
+                             [&](Index lag, Vec<T> values) {
+                               own = values >= tied ? min(own, broadcast<Rank>(rank_of(lag))) : own;
+                             });
     best = min(best, own);
   }
-  const Mask<T> lags = best == no_rank ? 0 : (best & 1) != 0 ? (best + 1) >> 1 : -(best >> 1);
+  const Mask<T> lags = best == no_rank ? 0 : lag_of(best);
 
   T before[kLanes<T>], middle[kLanes<T>], after[kLanes<T>];
   for (int lane = 0; lane < kLanes<T>; ++lane) {

@@ -6,6 +6,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "runtime/isa.hpp"
+
 namespace mzkern::correlation {
 namespace {
 
@@ -58,7 +60,7 @@ class Planner {
       size = result.passes.back().stride;
     }
     if (cached) {
-      for (const Index k : frequencies) plan_.frequencies[first++] = std::min(k, plan_.length - k);
+      for (const Index k : frequencies) plan_.frequencies[first++] = k;
       return result;
     }
     const Index together = std::max<Index>(kCachedBins / size, 1);
@@ -99,9 +101,25 @@ class Planner {
   std::vector<double> sines_;  // over a quarter of a turn
 };
 
+// `count` is a power of two above `number`.
+int with_bits_reversed(int number, int count) {
+  int reversed = 0;
+  for (int bit = 1; bit < count; bit *= 2) reversed = 2 * reversed + ((number & bit) != 0);
+  return reversed;
+}
+
 }  // namespace
 
 Index fast_length(Index minimum) { return length_on(best_base(minimum), minimum); }
+
+int lanes_for(Index length, Index ions, int value_bytes) {
+  // Spreading a trace costs about half as much again, and two small tables for the call. It leaves
+  // no lane idle, and needs a fraction of the cache, which a block outgrows from kLong on.
+  constexpr Index kShortest = 1024, kLong = 4096;
+  const int lanes = active_vector_bytes() / value_bytes;
+  const bool divides = length >= kShortest && fast_length(length / lanes) * lanes == length;
+  return divides && ions <= (length >= kLong ? lanes : lanes / 2) ? lanes : 1;
+}
 
 Plan::Plan(Index length) : length(length), base(best_base(length).size) {
   if (length != fast_length(length)) throw std::invalid_argument("not a length of the transform");
@@ -115,14 +133,19 @@ Plan::Plan(Index length) : length(length), base(best_base(length).size) {
   }
 }
 
-std::vector<double> lowpass_gains(const Plan& plan, double cutoff) {
+std::vector<double> lowpass_gains(const Plan& plan, int lanes, double cutoff) {
   // Smaller gains change no digit, and would lead float32 into slow subnormal numbers.
   constexpr double kLeastExponent = -60;
-  std::vector<double> gains(plan.bins());
-  for (Index bin = 0; bin < plan.bins(); ++bin) {
-    const double ratio = plan.frequencies[bin] / (plan.length * cutoff);
-    const double exponent = -ratio * ratio / 2;
-    gains[bin] = exponent < kLeastExponent ? 0 : std::exp2(exponent);
+  const Index length = plan.length * lanes;
+  std::vector<double> gains(plan.bins() * lanes);
+  for (int lane = 0; lane < lanes; ++lane) {
+    const Index shift = with_bits_reversed(lane, lanes) * plan.length;
+    for (Index bin = 0; bin < plan.bins(); ++bin) {
+      const Index frequency = plan.frequencies[bin] + shift;
+      const double ratio = std::min(frequency, length - frequency) / (length * cutoff);
+      const double exponent = -ratio * ratio / 2;
+      gains[bin * lanes + lane] = exponent < kLeastExponent ? 0 : std::exp2(exponent);
+    }
   }
   return gains;
 }

@@ -17,6 +17,9 @@ namespace mzkern::correlation {
 // The shortest length that a Plan takes and that is at least `minimum`.
 Index fast_length(Index minimum);
 
+// How many lanes of a vector each trace is to take, in a transform of that length: one, or all.
+int lanes_for(Index length, Index ions, int value_bytes);
+
 // Splits each of `groups` adjacent polynomials into `radix` of `stride` coefficients.
 struct Pass {
   int radix;
@@ -45,10 +48,11 @@ struct Plan {
   Index base;  // the size of the smallest branch; the length is this times a power of two
   std::vector<Branch> branches;
   std::vector<std::complex<double>> twiddles;
-  std::vector<Index> frequencies;  // of each bin, in cycles a length, from 0 to length / 2
+  std::vector<Index> frequencies;  // of each bin, in cycles a length; those above half are negative
 };
 
 // The Gaussian low-pass filter at each bin. The cutoff is in cycles a scan, and may be infinite.
-std::vector<double> lowpass_gains(const Plan& plan, double cutoff);
+// If a trace is spread over several lanes, a bin has a gain for each; see LaneTransform.
+std::vector<double> lowpass_gains(const Plan& plan, int lanes, double cutoff);
 
 }  // namespace mzkern::correlation

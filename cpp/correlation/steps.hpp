@@ -35,6 +35,12 @@ MZKERN_INLINE Vec<T> magnitude(Complex<T> z) {
 template <class T>
 struct SpectrumSums {
   CompensatedSum<T> real, imaginary, magnitude;
+
+  MZKERN_INLINE void add(Vec<T> to_real, Vec<T> to_imaginary, Vec<T> to_magnitude) {
+    real.add(to_real);
+    imaginary.add(to_imaginary);
+    magnitude.add(to_magnitude);
+  }
 };
 
 // Forms the filtered cross spectrum, and adds it, unfiltered, to the sums.
@@ -53,11 +59,7 @@ struct Product {
     return cross * gains[index];
   }
 
-  MZKERN_INLINE void finish() const {
-    sums->real.add(real);
-    sums->imaginary.add(imaginary);
-    sums->magnitude.add(total);
-  }
+  MZKERN_INLINE void finish() const { sums->add(real, imaginary, total); }
 };
 
 // From traces to correlograms. Meanwhile it fetches the next block, a cache line a bin.

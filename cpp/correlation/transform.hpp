@@ -24,24 +24,6 @@ MZKERN_INLINE void twiddled_butterfly(Complex<T> (&x)[kRadix], const std::comple
   if constexpr (direction == kForward) butterfly<direction>(x);
 }
 
-template <Direction direction, int kRadix, class T>
-[[gnu::noinline]] void run_pass(const Pass& pass, const std::complex<T>* __restrict twiddles,
-                                Complex<T>* __restrict data) {
-  const Index stride = pass.stride;
-  for (Index group = pass.groups; group > 0; --group) {
-    for (Complex<T>* const end = data + stride; data < end; ++data) {
-      Complex<T> x[kRadix];
-#pragma GCC unroll 9
-      for (int j = 0; j < kRadix; ++j) x[j] = data[j * stride];
-      twiddled_butterfly<direction>(x, twiddles);
-#pragma GCC unroll 9
-      for (int j = 0; j < kRadix; ++j) data[j * stride] = x[j];
-    }
-    data += (kRadix - 1) * stride;
-    twiddles += kRadix - 1;
-  }
-}
-
 // The last forward pass, the step on each bin and the first inverse pass, without leaving the
 // registers. The step is a copy, so that what it adds up can stay in registers too.
 template <int kRadix, class T, class Step>
@@ -75,6 +57,11 @@ struct Halves {
   Complex<T>* cyclic;
   Complex<T>* negacyclic;
   Index pairs;  // in each: a quarter of the length
+
+  // Where a half, seen as an array of T, holds that lane of x[t].
+  Index element(Index t, int lane) const {
+    return (t < pairs ? 2 * t : 2 * (t - pairs) + 1) * kLanes<T> + lane;
+  }
 };
 
 template <class T>
@@ -108,7 +95,8 @@ class Transform {
     const bool is_leaf = branch.children.empty();
     const Index outer_passes = std::ssize(branch.passes) - is_leaf;
     if constexpr (Step::kAfterForward) {
-      for (Index k = 0; k < outer_passes; ++k) run<kForward>(branch.passes[k], bins + branch.first);
+      for (Index k = 0; k < outer_passes; ++k)
+        run_pass(kForward, branch.passes[k], bins + branch.first);
     }
     for (const Branch& child : branch.children) descend(child, bins, step);
     if (is_leaf) {
@@ -118,16 +106,12 @@ class Transform {
       });
     }
     if constexpr (Step::kBeforeInverse) {
-      for (Index k = outer_passes; k-- > 0;) run<kInverse>(branch.passes[k], bins + branch.first);
+      for (Index k = outer_passes; k-- > 0;)
+        run_pass(kInverse, branch.passes[k], bins + branch.first);
     }
   }
 
-  template <Direction direction>
-  [[gnu::noinline]] void run(const Pass& pass, Complex<T>* data) const {
-    with_radix<2, 3, 4, 5, 6, 8>(pass, [&](auto radix, const std::complex<T>* twiddles) {
-      run_pass<direction, radix()>(pass, twiddles, data);
-    });
-  }
+  void run_pass(Direction direction, const Pass& pass, Complex<T>* data) const;
 
   // Calls call(radix, twiddles) with the radix of the pass, one of kRadices, as a constant.
   template <int... kRadices, class Call>
@@ -138,37 +122,17 @@ class Transform {
   }
 
   // Splits the cyclic half again and again into a real half and a complex branch.
-  [[gnu::noinline]] void split(Complex<T>* bins) const {
-    Complex<T>* const real = halves(bins).cyclic;
-    for (Index size = plan_.length / 8; size >= plan_.base; size /= 2) {
-      for (Index t = 0; t < size; ++t) {
-        const Vec<T> a = real[t].re, b = real[t + size].re, c = real[t].im, d = real[t + size].im;
-        real[t] = {a + c, b + d};
-        real[t + size] = {a - c, b - d};
-      }
-    }
-    for (Index t = 0; t < plan_.base; ++t) {
-      bins[t] = {real[t].re, Vec<T>{}};
-      real[t] = {real[t].im, Vec<T>{}};
-    }
-  }
+  void split(Complex<T>* bins) const;
 
   // Undoes split, but for a factor that the weights of the bins make up for.
-  [[gnu::noinline]] void merge(Complex<T>* bins) const {
-    Complex<T>* const real = halves(bins).cyclic;
-    for (Index t = 0; t < plan_.base; ++t) real[t] = {bins[t].re, real[t].re};
-    for (Index size = plan_.base; size <= plan_.length / 8; size *= 2) {
-      for (Index t = 0; t < size; ++t) {
-        const Complex<T> sum = real[t] + real[t + size], difference = real[t] - real[t + size];
-        real[t] = {sum.re, difference.re};
-        real[t + size] = {sum.im, difference.im};
-      }
-    }
-  }
+  void merge(Complex<T>* bins) const;
 
   const Plan& plan_;
   Executor& executor_;
   std::vector<std::complex<T>> twiddles_;
 };
+
+extern template class Transform<float>;
+extern template class Transform<double>;
 
 }  // namespace mzkern::MZKERN_ISA::correlation

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -26,9 +26,9 @@ def noise(scans, ions, dtype=np.float64, seed=0):
 
 
 @st.composite
-def matrices(draw, max_scans=255, max_ions=35):
+def matrices(draw, max_scans=255, max_ions=35, min_scans=4):
     """Read-only noise in any layout, with a shared peak in some traces and a flaw in others."""
-    scans, ions = draw(st.integers(4, max_scans)), draw(st.integers(1, max_ions))
+    scans, ions = draw(st.integers(min_scans, max_scans)), draw(st.integers(1, max_ions))
     data = noise(scans, ions, draw(st.sampled_from(DTYPES)), draw(st.integers(0, 2**16)))
     time = np.linspace(0, 1, scans)[:, None]
     data[:, ::3] += 9 * np.exp(-(((time - np.linspace(0, 1, ions)[::3]) / 0.1) ** 2))
@@ -42,6 +42,9 @@ def matrices(draw, max_scans=255, max_ions=35):
     data.flags.writeable = False
     return data
 
+
+# So few and so long that each is spread over the lanes, on every instruction set.
+spread_matrices = matrices(min_scans=2048, max_scans=3000, max_ions=2)
 
 options = st.fixed_dictionaries(
     {
@@ -107,6 +110,32 @@ def test_a_threshold_keeps_exactly_the_pairs_above_it(isa, data, options, quanti
     assert_identical(kept, every, where)
 
 
+@settings(max_examples=15)
+@given(spread_matrices, options)
+def test_a_few_long_traces_match_direct_sums(isa, data, options):
+    dtype, how = data.dtype.type, {"cutoff": options["lowpass"], "center": options["center"]}
+    expected = reference.measures(data, data[:, 0], **how)
+    assert_measures(vars(correlate(data, 0, **options)), expected, dtype)
+    last = reference.correlogram(data[:, -1], data[:, 0], **how)
+    assert_allclose(correlograms(data, 0, **options)[1][:, -1], last, atol=TOLERANCE[dtype])
+
+    pairs = correlate_pairs(data, **options)
+    assert_measures({name: getattr(pairs, name)[0] for name in MEASURES}, expected, dtype)
+    assert_array_equal(pairs.lag, -pairs.lag.T)
+    kept = correlate_pairs(data, threshold=-1, **options)
+    assert_identical(kept, pairs, np.nonzero(np.triu(pairs.pearson > -1, 1)))
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_a_spread_trace_may_end_in_any_lane(isa, dtype):
+    for scans in range(2048, 2048 + 16):
+        ends = np.zeros((scans, 2), dtype)
+        ends[0, 0] = ends[-1, 1] = 1
+        assert_array_equal(correlate(ends, 0, center=False).lag, [0, scans - 1])
+        assert_array_equal(correlate(ends, 1, center=False).lag, [1 - scans, 0])
+        assert_allclose(correlate(ends, 0).pearson, [1, -1 / (scans - 1)], atol=TOLERANCE[dtype])
+
+
 def test_a_threshold_finds_scattered_groups_across_tasks(isa):
     rng = np.random.default_rng(1)
     data = 2 * noise(100, 90)[:, rng.integers(90, size=700)] + noise(100, 700, seed=2)
@@ -130,9 +159,10 @@ def test_every_short_length(isa, dtype):
 # Primes, a power of two, and lengths that between them use every radix at every depth.
 @pytest.mark.parametrize("scans", [509, 631, 709, 826, 1009, 1433, 1531, 2551, 2861, 4096, 20011])
 @pytest.mark.parametrize("dtype", DTYPES)
-def test_long_traces_match_pyfftw(isa, scans, dtype):
+@pytest.mark.parametrize("ions", [2, 17], ids=["few", "many"])
+def test_long_traces_match_pyfftw(isa, scans, dtype, ions):
     fft = pytest.importorskip("pyfftw.interfaces.numpy_fft")
-    data, cutoff = noise(scans, 3, dtype), 0.1
+    data, cutoff = noise(scans, ions, dtype), 0.1
     length = reference.transform_length(scans)
     spectra = fft.rfft([reference.standardised(trace) for trace in data.T], length)
     cross = spectra * spectra[0].conj()
@@ -164,52 +194,59 @@ def test_no_bit_depends_on_threads_layout_or_neighbours(isa, dtype):
     ("dtype", "exponents"), [(np.float64, (-1060, -664, 664, 1016)), (np.float32, (-140, -80, 120))]
 )
 @pytest.mark.parametrize("center", [True, False])
-def test_scale_changes_nothing_from_subnormal_to_huge(isa, dtype, exponents, center):
-    counts = np.random.default_rng(0).integers(-127, 128, (90, 5)).astype(dtype)
+@pytest.mark.parametrize("shape", [(90, 5), (2051, 2)])
+def test_scale_changes_nothing_from_subnormal_to_huge(isa, dtype, exponents, center, shape):
+    counts = np.random.default_rng(0).integers(-127, 128, shape).astype(dtype)
     expected = reference.measures(counts, counts[:, 0], center=center)
     for exponent in exponents:
         scaled = np.ldexp(counts, exponent)
         assert_measures(vars(correlate(scaled, 0, center=center)), expected, dtype)
         kept = correlate_pairs(scaled, center=center, threshold=-1)
-        assert_allclose(kept.pearson[:4], expected["pearson"][1:], atol=TOLERANCE[dtype])
+        with_first = kept.pearson[kept.reference == 0]
+        assert_allclose(with_first, expected["pearson"][1:], atol=TOLERANCE[dtype])
 
 
 @pytest.mark.parametrize(("dtype", "offset"), [(np.float32, 2**24 - 9), (np.float64, 2**53 - 9)])
-def test_an_offset_that_dwarfs_the_signal_costs_no_digits(isa, dtype, offset):
-    counts = np.random.default_rng(0).integers(0, 4, (3000, 3)).astype(dtype)
+@pytest.mark.parametrize("scans", [2000, 3001])
+def test_an_offset_that_dwarfs_the_signal_costs_no_digits(isa, dtype, offset, scans):
+    counts = np.random.default_rng(0).integers(0, 4, (scans, 2)).astype(dtype)
     expected = reference.measures(counts, counts[:, 0])
     assert_measures(vars(correlate(counts + dtype(offset), 0)), expected, dtype)
 
 
-def test_float32_sums_stay_accurate_over_long_sparse_traces(isa):
-    data = np.zeros((100_000, 2), np.float32)
+@pytest.mark.parametrize("ions", [2, 17])
+def test_float32_sums_stay_accurate_over_long_sparse_traces(isa, ions):
+    data = np.zeros((100_000, ions), np.float32)
     data[::7], data[0, 1] = 1, 300
     assert_allclose(correlate(data, 0).pearson, np.corrcoef(data.T)[0], atol=1e-6)
 
 
-def test_a_float64_reference_need_not_fit_the_float32_data(isa):
-    data = noise(50, 3, np.float32)
+@pytest.mark.parametrize("scans", [50, 2050])
+def test_a_float64_reference_need_not_fit_the_float32_data(isa, scans):
+    data = noise(scans, 3, np.float32)
     expected = reference.measures(data, data[:, 1])
     trace = (data[:, 1].astype(float) + 2**20) * 2.0**600
     assert_measures(vars(correlate(data, trace)), expected, np.float32)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize("scans", [41, 200, 1000])
+@pytest.mark.parametrize("scans", [41, 200, 1000, 2500])
 def test_ties_go_to_the_smallest_lag_and_then_to_the_positive(isa, dtype, scans):
     def spikes(*lags):
         return np.isin(np.arange(scans) - scans // 2, lags).astype(dtype)
 
     tied = [spikes(-3, 9), spikes(-9, 3), spikes(-7, 7), spikes(5, 15), spikes(*range(-6, 9))]
     found = correlate(np.transpose(tied), spikes(0), center=False)
-    assert_array_equal(found.lag, [-3, 3, 7, 5, 0])
+    alone = [correlate(trace[:, None], spikes(0), center=False).lag[0] for trace in tied]
+    assert found.lag.tolist() == alone == [-3, 3, 7, 5, 0]
     assert correlate(spikes(4, 5)[:, None], spikes(0), center=False).lag == pytest.approx(4.5)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-def test_the_padding_is_never_the_maximum(isa, dtype):
-    data = -np.abs(noise(20, 9, dtype))
-    trace = np.abs(noise(20, 1, seed=1)[:, 0])
+@pytest.mark.parametrize(("scans", "ions"), [(20, 9), (2053, 2)])
+def test_the_padding_is_never_the_maximum(isa, dtype, scans, ions):
+    data = -np.abs(noise(scans, ions, dtype))
+    trace = np.abs(noise(scans, 1, seed=1)[:, 0])
     found = correlate(data, trace, center=False)
     assert (found.peak < 0).all()
     assert_measures(vars(found), reference.measures(data, trace, center=False), dtype)

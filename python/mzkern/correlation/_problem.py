@@ -87,7 +87,8 @@ class Problem:
     def _settings(self, cutoff: float) -> _native.Settings:
         length = self._length(cutoff)
         make = _kept_settings if length <= _MAX_KEPT_LENGTH else _native.Settings
-        return make(length, cutoff, self.dt, self.center)
+        lanes = _native.lanes_for(length, self.ions, self.traces.itemsize)
+        return make(length, lanes, cutoff, self.dt, self.center)
 
     def _length(self, cutoff: float) -> int:
         reach = max(math.ceil(_REACH_TIMES_CUTOFF / cutoff), _USUAL_REACH)
