@@ -217,6 +217,13 @@ def test_entities_are_not_expanded(tmp_path, definition):
         list(io.read_run(path))
 
 
+def test_mzxml_that_holds_fewer_scans_than_it_announces(tmp_path):
+    scan = '<scan msLevel="1" peaksCount="0"><peaks precision="32"></peaks></scan>'
+    (path := tmp_path / "run.xml").write_text(f'<mzXML><msRun scanCount="3">{scan}</msRun></mzXML>')
+    with pytest.warns(MzkernWarning, match="announces 3 spectra, but holds 1"):
+        assert len(list(io.read_run(path))) == 1
+
+
 def test_mzxml_with_nested_compressed_and_empty_scans(tmp_path):
     single = encoded(np.array([200, 2, 100, 1], ">f4").tobytes())
     double = encoded(zlib.compress(np.array([50, 5], ">f8").tobytes()))

@@ -194,6 +194,17 @@ def test_a_workbook_with_a_cover_sheet_and_a_margin(tmp_path):
     assert (traces.mz.tolist(), traces.intensity.tolist()) == (MZ, [INTENSITY, [1.5, 2, 3]])
 
 
+def test_further_sheets_with_data_are_named(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for title, height in (("sample", 5), ("notes", None), ("blank", 7)):
+        sheet = book.create_sheet(title)
+        for mz in MZ:
+            sheet.append([mz, height] if height else ["text"])
+    book.save(path := tmp_path / "book.xlsx")
+    with pytest.warns(MzkernWarning, match="only the sheet 'sample' is read, and not 'blank'$"):
+        assert io.read_peaks(path).intensity.tolist() == [5, 5, 5]
+
+
 def test_numpy_files(tmp_path):
     stack = np.arange(12, dtype=np.uint16).reshape(2, 3, 2)
     np.savez(path := tmp_path / "a.npz", counts=stack, mz=[10, 20])

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mzkern._core.io import decode_base64
-from mzkern._errors import InputError, MzkernWarning
+from mzkern._errors import InputError
 from mzkern._typing import Doubles
 from mzkern.io import _vocabulary as cv
 from mzkern.io._binary import Encoding, check_points
@@ -50,7 +49,6 @@ class MzmlParser(RecordParser[SpectrumElement]):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.file_params: Params = {}
-        self.declared_count = 0
         self._groups: dict[str, Params] = {}
         self._spectrum: SpectrumElement | None = None
         self._params: Params = {}  # where the next parameter goes
@@ -109,7 +107,6 @@ def scans_of(
     parser: MzmlParser, wanted: ScanTest, read_array: ArrayReader, *, progress: bool
 ) -> Iterator[Scan]:
     """Yield the wanted mass spectra; those of light, as from a UV detector, are left out."""
-    count = 0
     for count, spectrum in enumerate(parser.records(progress=progress), start=1):
         if _is_light(spectrum):
             continue
@@ -123,12 +120,6 @@ def scans_of(
                 f"{parser.path}: spectrum {count} ({spectrum.id!r}): {error}"
             ) from None
         yield scan
-    if count < parser.declared_count:
-        warnings.warn(
-            f"{parser.path}: the file announces {parser.declared_count} spectra, but holds {count}",
-            MzkernWarning,
-            stacklevel=2,
-        )
 
 
 def _is_light(spectrum: SpectrumElement) -> bool:

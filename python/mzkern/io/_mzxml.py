@@ -44,6 +44,8 @@ class _Parser(RecordParser[_ScanElement]):
         elif tag in ("peaks", "precursorMz"):
             self._attributes = attributes
             self.begin_text()
+        elif tag == "msRun" and (count := attributes.get("scanCount", "")).isdecimal():
+            self.declared_count = int(count)
         elif tag == "dataProcessing":
             self.centroided = attributes.get("centroided", self.centroided)
 

@@ -1,17 +1,19 @@
 """The first sheet with numbers in an Excel workbook, as lines of tab-separated text."""
 
 import contextlib
+import itertools
 import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
 
-from mzkern._errors import InputError
+from mzkern._errors import InputError, MzkernWarning
 from mzkern._extras import require
 from mzkern.io._text import MAX_TEXT_BYTES, is_number
 
 _MAX_CELLS = 200_000_000
 _LEAST_NUMBERS = 4  # a sheet with fewer is a cover page
+_ROWS_GLANCED_AT = 100
 
 
 def sheet_lines(path: Path) -> list[tuple[int, str]]:
@@ -24,11 +26,16 @@ def sheet_lines(path: Path) -> list[tuple[int, str]]:
             _refuse_entities(path, archive)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            return _first_data_sheet(path)
+            lines, titles = _first_data_sheet(path)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl raises whatever a damaged part sets off
         raise InputError(f"{path}: the workbook is damaged ({error})") from error
+    if len(titles) > 1:
+        unread = ", ".join(map(repr, titles[1:]))
+        message = f"{path}: only the sheet {titles[0]!r} is read, and not {unread}"
+        warnings.warn(message, MzkernWarning, stacklevel=2)
+    return lines
 
 
 def _refuse_entities(path: Path, archive: zipfile.ZipFile) -> None:
@@ -38,7 +45,8 @@ def _refuse_entities(path: Path, archive: zipfile.ZipFile) -> None:
                 raise InputError(f"{path}: {name}: XML entities are not expanded")
 
 
-def _first_data_sheet(path: Path) -> list[tuple[int, str]]:
+def _first_data_sheet(path: Path) -> tuple[list[tuple[int, str]], list[str]]:
+    """Return its lines, and the titles of all sheets that have data."""
     import openpyxl
 
     with (
@@ -46,12 +54,19 @@ def _first_data_sheet(path: Path) -> list[tuple[int, str]]:
         contextlib.closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
     ):
         first: list[tuple[int, str]] = []
-        for sheet in book.worksheets:
+        for place, sheet in enumerate(book.worksheets):
             lines, numbers = _read_sheet(path, sheet)
             if numbers >= _LEAST_NUMBERS:
-                return lines
+                later = filter(_starts_with_data, book.worksheets[place + 1 :])
+                return lines, [each.title for each in (sheet, *later)]
             first = first or lines
-        return first
+        return first, []
+
+
+def _starts_with_data(sheet: Any) -> bool:
+    sheet.reset_dimensions()
+    rows = itertools.islice(sheet.iter_rows(values_only=True), _ROWS_GLANCED_AT)
+    return sum(is_number(_as_text(value)) for row in rows for value in row) >= _LEAST_NUMBERS
 
 
 def _read_sheet(path: Path, sheet: Any) -> tuple[list[tuple[int, str]], int]:

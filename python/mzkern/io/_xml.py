@@ -2,13 +2,14 @@
 
 import codecs
 import re
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
 from typing import ClassVar, Generic, NoReturn, TypeVar
 from xml.parsers import expat
 
-from mzkern._errors import InputError
+from mzkern._errors import InputError, MzkernWarning
 from mzkern.io._binary import MAX_POINTS
 from mzkern.io._files import chunks_of, head_of
 from mzkern.io._text import marked_encoding
@@ -28,6 +29,7 @@ class RecordParser(ABC, Generic[_Record]):
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.declared_count = 0  # of records, if the file states it
         self.finished: list[_Record] = []
         self._depth = 0
         self._text: list[str] = []
@@ -89,6 +91,9 @@ class RecordParser(ABC, Generic[_Record]):
             raise
         except ValueError as error:
             self._fail(count, str(error))
+        if (count := count + len(self.finished)) < self.declared_count:
+            message = f"the file announces {self.declared_count} spectra, but holds {count}"
+            warnings.warn(f"{self.path}: {message}", MzkernWarning, stacklevel=2)
 
     def _feed(self, chunk: bytes) -> None:
         """Parse a chunk. Base64 is most of a file and slow to parse, so it goes around expat."""
