@@ -220,6 +220,8 @@ def test_a_long_search_with_too_many_formulas_is_refused_before_it_is_announced(
 def test_a_long_search_says_so_before_it_starts(search):
     with pytest.raises(MzkernWarning, match=r"will take about \d+ to \d+ s"):
         search(1130.5, "C H N O P S F Cl Br I Si Na K", dbe=(20, 20))
+    with pytest.raises(MzkernWarning, match=r"will take about [\d,]+ to [\d,]+ days"):
+        search(2500.0, "C H N O P S F Cl Br Si Na K I B", best=1, max_steps=None)
 
 
 def test_counting_takes_the_arguments_of_finding():

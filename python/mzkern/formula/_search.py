@@ -29,6 +29,7 @@ _STEPS_WORTH_A_WARNING = 5e9
 # Batches are sized by counting ahead. This much work keeps the wait for the first one short.
 _STEPS_COUNTED_AHEAD = 5e8
 
+_TIME_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("s", 1))
 _NARROW = "use fewer elements, tighter bounds or a smaller tolerance"
 
 
@@ -232,9 +233,10 @@ def _check_steps(steps: float, max_steps: float | None, peaks: int) -> None:
 def _warn_if_slow(steps: float, workers: int, *, stacklevel: int) -> None:
     if steps > _STEPS_WORTH_A_WARNING * max(workers, 1):
         seconds = steps / workers * 1e-9
+        unit, size = next(pair for pair in _TIME_UNITS if seconds >= 2 * pair[1])
+        span = f"{seconds / size:,.0f} to {2 * seconds / size:,.0f} {unit}"
         warnings.warn(
-            f"this search will take about {seconds:,.0f} to {2 * seconds:,.0f} s; "
-            f"to shorten it, {_NARROW}",
+            f"this search will take about {span}; to shorten it, {_NARROW}",
             MzkernWarning,
             stacklevel=stacklevel,
         )
