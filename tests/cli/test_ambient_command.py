@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from mzkern import io
-from mzkern.cli import _ambient
+from mzkern.cli._demos.ambient import demo
 from reference.ambient_runs import peak, run_of
 
 COLUMNS = ["mz", "intensity", "lag_s", "peak", "pearson", "symmetry_index", "background", "reason"]
@@ -74,7 +74,7 @@ def test_bread(cli, data_dir, tmp_path):
 
 
 def test_demo_sets_the_result_beside_the_truth(tmp_path):
-    outcome = _ambient.demo(tmp_path)
+    outcome = demo(tmp_path)
     recovery = pd.read_csv(tmp_path / "recovery.csv")
     assert recovery.group.nunique() == len(recovery) == 11
     assert recovery.ions_in_group.sum() >= 0.98 * recovery.true_ions.sum()

@@ -106,6 +106,24 @@ def test_workers_give_the_same_files(cli, tables, tmp_path, monkeypatch):
             assert (tmp_path / folder / name).read_text() == (tmp_path / "here" / name).read_text()
 
 
+def test_formula_on_a_cluster_keeps_the_order_and_repeats_warnings(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "bad.txt").write_text("")
+    (tmp_path / "b.txt").write_text("283.2642 800\n")
+    book = pytest.importorskip("openpyxl").Workbook()
+    for sheet in (book.active, book.create_sheet("other")):
+        sheet.append([255.2330, 9])
+        sheet.append([227.2017, 5])
+    book.save("a.xlsx")
+    arguments = ("formula", "a.xlsx", "bad.txt", "b.txt", "--elements", "C H O2-2", "--charge", -1)
+    here = cli(*arguments)
+    with cluster.connect(workers=1) as client:
+        there = cli(*arguments, "--scheduler", client.scheduler.address)
+    assert (there.status, there.out) == (2, here.out)
+    assert here.out.index("C16H31O2") < here.out.index("C18H35O2")
+    assert "and not 'other'" in there.err
+
+
 def test_workers_and_scheduler_exclude_each_other(unmix, tables):
     result = unmix(*tables, "--workers", 2, "--scheduler", "tcp://127.0.0.1:1")
     assert (result.status, "not both" in result.err) == (2, True)

@@ -6,6 +6,7 @@ import pytest
 
 from mzkern import io
 from mzkern.cli import _mobility
+from mzkern.cli._demos.mobility import demo
 from mzkern.signals import Scan
 from mzkern.simulate import mobility_mixture
 
@@ -129,7 +130,7 @@ def test_files_without_mobility_say_so(cli, data_dir, tmp_path, name):
 
 
 def test_demo_sets_the_recovered_beside_the_truth(tmp_path, no_figures):
-    assert "11 species (truth: 11)" in _mobility.demo(tmp_path).summary
+    assert "11 species (truth: 11)" in demo(tmp_path).summary
     recovery = pd.read_csv(tmp_path / "recovery.csv")
     assert recovery["passed"].all()
     np.testing.assert_allclose(recovery["apex"], recovery["true_apex"], atol=0.007)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mzkern import io
-from mzkern.cli import _unmix
+from mzkern.cli._demos.unmix import demo
 from mzkern.signals import IonTraces
 from mzkern.simulate import coelution
 
@@ -150,6 +150,6 @@ def test_an_image_gets_maps_and_its_pixels(cli, tmp_path, shape, options):
 
 
 def test_demo_sets_the_recovered_beside_the_truth(tmp_path):
-    assert "found 4 compounds (truth: 4)" in _unmix.demo(tmp_path).summary
+    assert "found 4 compounds (truth: 4)" in demo(tmp_path).summary
     assert pd.read_csv(tmp_path / "recovery.csv")["cosine"].min() > 0.99
     assert (tmp_path / "components.png").exists()

@@ -16,7 +16,6 @@ from mzkern.cli._reading import Reading, reading_options_without
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mzkern.simulate import AmbientRun
     from mzkern.workflows.ambient import AmbientResult
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
@@ -126,7 +125,7 @@ def analyse(
     options["min_scans"] = reading.min_scans
     result = ambient.analyse(traces, **options)
     title = path.name if report else None
-    _write(result, folder, title)
+    write_results(result, folder, title)
     automatic = {**dataclasses.asdict(result.choices), "reading": traces.metadata}
     summary = _summarise(result)
     if split_events:
@@ -151,12 +150,12 @@ def _analyse_events(
         except ValueError as error:
             warnings.warn(f"event {number} is left out: {error}", MzkernWarning, stacklevel=2)
             continue
-        _write(result, folder / f"event_{number}", title and f"{title}, event {number}")
+        write_results(result, folder / f"event_{number}", title and f"{title}, event {number}")
         choices[f"event_{number}"] = result.choices
     return choices
 
 
-def _write(
+def write_results(
     result: "AmbientResult", folder: Path, title: str | None, recovery: "pd.DataFrame | None" = None
 ) -> None:
     """Write the tables, and the report if there is a title for it."""
@@ -189,45 +188,3 @@ def _summarise(result: "AmbientResult") -> str:
         f"Reference m/z {choices.reference_mz:.4f}, window {choices.window_s:.3g} s, low-pass "
         f"{lowpass}, blank {choices.blank_s[0]:.1f} to {choices.blank_s[1]:.1f} s"
     )
-
-
-def demo(folder: Path) -> Outcome:
-    """Analyse a simulated DART run of eleven pesticides, and set the result beside the truth."""
-    from mzkern.simulate import ambient_run
-    from mzkern.workflows import ambient
-
-    run = ambient_run()
-    result = ambient.analyse(run.traces)
-    recovery = _recovery(run, result)
-    _write(result, folder, "a simulated DART run", recovery)
-    is_background = run.compound < 0
-    return Outcome(
-        f"Simulated DART run: {result.background[is_background].sum():,} of "
-        f"{is_background.sum():,} background ions removed; {len(result.groups)} groups for "
-        f"{len(run.names)} compounds; {recovery['ions_in_group'].sum()} of "
-        f"{recovery['true_ions'].sum()} analyte ions in their compound's group",
-        dataclasses.asdict(result.choices),
-    )
-
-
-def _recovery(run: "AmbientRun", result: "AmbientResult") -> "pd.DataFrame":
-    """A row a compound, beside the group that holds its [M+H]+."""
-    import pandas as pd
-
-    rows = []
-    for compound, (name, mz, apex) in enumerate(zip(run.names, run.mz, run.apex, strict=True)):
-        number = result.group[np.abs(result.mz - mz).argmin()]
-        is_own, in_group = run.compound == compound, (result.group == number) & (number > 0)
-        rows.append(
-            {
-                "compound": name,
-                "true_mz": mz,
-                "true_apex_s": apex,
-                "true_ions": is_own.sum(),
-                "group": number or None,
-                "apex_s": result.groups[number - 1].apex if number else np.nan,
-                "ions_in_group": (is_own & in_group).sum(),
-                "foreign_ions": (~is_own & in_group).sum(),
-            }
-        )
-    return pd.DataFrame(rows)

@@ -1,65 +1,36 @@
-"""Runs a command on one input or on many, here or on a Dask cluster."""
+"""Runs a command on one input or on many, with an output folder for each."""
 
 import collections
-import contextlib
 import dataclasses
 import functools
-import os
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from mzkern._extras import require
 from mzkern.cli._job import Job, Outcome
-from mzkern.cli._messages import describe
-
-if TYPE_CHECKING:
-    from distributed import Client
-
-_SOME_FAILED = 2
-# Catching warnings and drawing figures are not safe in several threads of one process.
-_ONE_JOB_AT_A_TIME = threading.Lock()
+from mzkern.cli._messages import BAD_INPUT, describe
+from mzkern.cli._workers import Workers, worker_options
 
 
 @dataclass(frozen=True)
 class Batch:
     """Where the work runs, and whether finished work is done again."""
 
-    workers: int | None = None
-    scheduler: str | None = None
+    workers: Workers = field(default_factory=Workers)
     force: bool = False
-
-    @property
-    def on_cluster(self) -> bool:
-        return self.scheduler is not None or (self.workers or 1) > 1
-
-    @contextlib.contextmanager
-    def client(self) -> "Iterator[Client]":
-        """Start or join the cluster that was asked for, and make it the current one."""
-        require("distributed", "--scheduler" if self.scheduler else "--workers")
-        from mzkern.cluster import connect
-
-        with connect(workers=self.workers, scheduler=self.scheduler) as client:
-            yield client
 
 
 def batch_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add --workers, --scheduler and --force, which reach the command as ``batch``."""
 
-    @click.option(
-        "--workers", type=click.IntRange(min=1), help="Processes of a local cluster.  [default: 1]"
-    )
-    @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    @worker_options
     @click.option("--force", is_flag=True, help="With many inputs, redo the finished ones too.")
     @functools.wraps(command)
-    def with_batch(workers: int | None, scheduler: str | None, force: bool, **rest: Any) -> None:
-        if workers is not None and scheduler is not None:
-            raise click.UsageError("give --workers or --scheduler, not both")
-        command(batch=Batch(workers, scheduler, force), **rest)
+    def with_batch(workers: Workers, force: bool, **rest: Any) -> None:
+        command(batch=Batch(workers, force), **rest)
 
     return with_batch
 
@@ -125,20 +96,18 @@ def folder_names(files: Sequence[Path]) -> list[str]:
 
 
 def _run_alone(job: Job, batch: Batch) -> None:
-    if batch.scheduler is None:
-        summary, notes = job.run()
-    else:
-        with batch.client() as client:
-            summary, notes = _submit(client, job).result()
-    for note in notes:
-        click.echo(f"mzkern: warning: {note}", err=True)
-    click.echo(f"{summary}\nResults are in {job.folder}")
+    # A local cluster would only slow one job down.
+    for _, result in _results([job], Workers(scheduler=batch.workers.scheduler)):
+        summary, notes = result()
+        for note in notes:
+            click.echo(f"mzkern: warning: {note}", err=True)
+        click.echo(f"{summary}\nResults are in {job.folder}")
 
 
 def _run_many(jobs: Sequence[Job], batch: Batch) -> None:
     pending = [job for job in jobs if batch.force or not job.is_finished()]
     failures = []
-    for job, result in _results(pending, batch):
+    for job, result in _results(pending, batch.workers):
         try:
             summary, notes = result()
         except Exception as error:  # even a bug that one file sets off must not stop the others
@@ -155,28 +124,21 @@ def _run_many(jobs: Sequence[Job], batch: Batch) -> None:
         f"{len(failures)} failed{': ' if failures else ''}{'; '.join(failures)}"
     )
     if failures:
-        raise click.exceptions.Exit(_SOME_FAILED)
+        raise click.exceptions.Exit(BAD_INPUT)
 
 
 def _results(
-    jobs: Sequence[Job], batch: Batch
+    jobs: Sequence[Job], workers: Workers
 ) -> Iterator[tuple[Job, Callable[[], tuple[str, list[str]]]]]:
     """Yield each job with a call that returns its result or raises its error."""
-    if not jobs or not batch.on_cluster:
-        yield from ((job, job.run) for job in jobs)
-        return
-    with batch.client() as client:
-        from distributed import as_completed
-
-        futures = {_submit(client, job): job for job in jobs}
-        for future in as_completed(futures):
-            yield futures[future], future.result
+    sent = map(_with_absolute_paths, jobs) if workers.on_cluster else jobs
+    for place, result in workers.run([job.run for job in sent]):
+        yield jobs[place], result
 
 
-def _submit(client: "Client", job: Job) -> Any:
-    """Send a job with absolute paths, since a worker has its own working directory."""
+def _with_absolute_paths(job: Job) -> Job:
     moved = {name: _absolute(getattr(job, name)) for name in ("inputs", "folder", "settings")}
-    return client.submit(_run_on_worker, dataclasses.replace(job, **moved), pure=False)
+    return dataclasses.replace(job, **moved)
 
 
 def _absolute(value: Any) -> Any:
@@ -185,12 +147,3 @@ def _absolute(value: Any) -> Any:
     if type(value) in (tuple, list):
         return type(value)(map(_absolute, value))
     return value.absolute() if isinstance(value, Path) else value
-
-
-def _run_on_worker(job: Job) -> tuple[str, list[str]]:
-    """Run one job at a time in each process, on all of that worker's cores and no more."""
-    from distributed import get_worker
-
-    with _ONE_JOB_AT_A_TIME:
-        os.environ.setdefault("MZKERN_NUM_THREADS", str(get_worker().state.nthreads))
-        return job.run()

@@ -26,7 +26,7 @@ def command(output: Path) -> None:
     click.echo("All data below is simulated.")
     warned = set()
     for name in _WORKFLOWS:
-        demo = importlib.import_module(f"mzkern.cli._{name}").demo
+        demo = importlib.import_module(f"mzkern.cli._demos.{name}").demo
         summary, notes = Job("demo", demo, (), output / name, {}).run()
         click.echo(f"\nmzkern {name} ({output / name})\n{textwrap.indent(summary, '  ')}")
         for note in notes:

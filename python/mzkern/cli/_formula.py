@@ -14,10 +14,10 @@ import numpy as np
 
 from mzkern._atomic import open_text
 from mzkern._errors import InputError, MzkernWarning
-from mzkern.cli._batch import Batch
-from mzkern.cli._messages import USER_ERRORS, describe
+from mzkern.cli._messages import BAD_INPUT, USER_ERRORS, describe
 from mzkern.cli._reading import Reading, reading_options
 from mzkern.cli._searching import NOT_NEGATIVE, given_settings, search_options, with_short_scores
+from mzkern.cli._workers import Workers, worker_options
 from mzkern.formula import Rules, SearchTooLargeError, count_formulas
 
 if TYPE_CHECKING:
@@ -27,7 +27,6 @@ Columns = dict[str, Any]
 Source = Path | tuple[float, ...]
 
 _COUNT = click.IntRange(min=1)
-_SOME_FAILED = 2
 _KERNEL_SETTINGS = ("elements", "ppm", "da", "charge", "adduct", "dbe", "rules", "valences")
 
 
@@ -50,14 +49,12 @@ _KERNEL_SETTINGS = ("elements", "ppm", "da", "charge", "adduct", "dbe", "rules",
 @click.option("--max-steps", type=click.FloatRange(min=1), metavar="N", help="[default: 2e10]")
 @click.option("--threads", type=_COUNT, metavar="N", help="[default: all that may be used]")
 @click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
-@click.option("--workers", type=_COUNT, metavar="N", help="Processes that share many files.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+@worker_options
 @reading_options
 def command(
     inputs: tuple[str, ...],
     output: str | None,
-    workers: int | None,
-    scheduler: str | None,
+    workers: Workers,
     reading: Reading,
     centroid: bool,
     count: bool,
@@ -68,8 +65,6 @@ def command(
     No filter is applied unasked. A peak with no match has no row. With several files, the last
     column names each row's file.
     """
-    if workers is not None and scheduler is not None:
-        raise click.UsageError("give --workers or --scheduler, not both")
     sources, target = _sources(inputs), None if output in (None, "-") else Path(str(output))
     read = [*sources, Path(options["recalibrate"] or "")]
     if target and any(isinstance(x, Path) and x.resolve() == target.resolve() for x in read):
@@ -83,7 +78,7 @@ def command(
     work = functools.partial(
         _table, reading=reading, centroid=centroid, count=count, settings=settings
     )
-    _write(_tables(work, sources, Batch(workers, scheduler)), target, many=len(sources) > 1)
+    _write(_tables(work, sources, workers), target, many=len(sources) > 1)
 
 
 def _sources(inputs: Sequence[str]) -> list[Source]:
@@ -170,18 +165,16 @@ def _ranked(peaks: "PeakList", settings: dict[str, Any]) -> tuple[Columns, str]:
 
 
 def _tables(
-    work: Callable[[Source], tuple[Columns, str]], sources: Sequence[Source], batch: Batch
+    work: Callable[[Source], tuple[Columns, str]], sources: Sequence[Source], workers: Workers
 ) -> Iterator[tuple[Source, Callable[[], tuple[Columns, str]]]]:
     """Yield each source, in order, with a call that returns its table or raises its error."""
-    if not batch.on_cluster:
-        yield from ((source, functools.partial(work, source)) for source in sources)
-        return
-    with batch.client() as client:
-        # A worker has its own working directory.
-        places = [each.absolute() if isinstance(each, Path) else each for each in sources]
-        futures = [client.submit(work, place, pure=False) for place in places]
-        for source in sources:
-            yield source, futures.pop(0).result
+    sent = [
+        each.absolute() if workers.on_cluster and isinstance(each, Path) else each
+        for each in sources
+    ]
+    calls = [functools.partial(work, source) for source in sent]
+    for place, table in workers.run(calls, in_order=True):
+        yield sources[place], table
 
 
 def _write(
@@ -215,7 +208,7 @@ def _write(
                 click.echo(f"{source}: {summary}" if many else summary, err=not target)
     if failed:
         click.echo(f"mzkern: {len(failed)} failed: {'; '.join(failed)}", err=True)
-        raise click.exceptions.Exit(_SOME_FAILED)
+        raise click.exceptions.Exit(BAD_INPUT)
 
 
 def _warn(message: str) -> None:

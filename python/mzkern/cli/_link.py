@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 _FILE = click.Path(path_type=Path)
 _POSITIVE = click.FloatRange(min=0, min_open=True)
 _COUNT = click.IntRange(min=1)
-# A recovered m/z is the true one if it is this close, which is ten times the simulated error.
-_SAME_MZ = 5e-6
 
 
 @click.command("link", context_settings={"show_default": True})
@@ -166,7 +164,7 @@ def analyse(
         options["standards"] = io.read_standards(standards, time_unit=time_unit)
     runs = (io.read_pseudospectra(path, time_unit=time_unit) for path in (ei, ci))
     links = link_spectra(*runs, **options)
-    _write(links, folder, f"{ei.name} and {ci.name}" if report else None)
+    write_results(links, folder, f"{ei.name} and {ci.name}" if report else None)
     if per_spectrum:
         _write_per_spectrum(links, folder / "spectra")
     biases = links.settings["ei_bias_ppm"], links.settings["ci_bias_ppm"]
@@ -176,15 +174,16 @@ def analyse(
         f"candidate for {links.ion}\n"
         f"Tolerances {links.settings['ppm']:g} ppm and {links.settings['rt_tolerance']:.3g} min; "
         f"alignment: {links.alignment.source}{removed}",
-        _choices(links),
+        choices_of(links),
     )
 
 
-def _choices(links: "Links") -> dict[str, Any]:
+def choices_of(links: "Links") -> dict[str, Any]:
+    """Return what was chosen automatically, for settings.json."""
     return {**links.settings, "alignment": links.alignment}
 
 
-def _write(
+def write_results(
     links: "Links", folder: Path, title: str | None, recovery: "pd.DataFrame | None" = None
 ) -> None:
     """Write the tables, and the report if there is a title for it."""
@@ -216,27 +215,3 @@ def _write_per_spectrum(links: "Links", folder: Path) -> None:
         while (folder / f"{stem}.csv").exists():
             stem += "_"
         io.write_table(table, folder / f"{stem}.csv")
-
-
-def demo(folder: Path) -> Outcome:
-    """Link a simulated EI run to its methane CI run, and set the result beside the truth."""
-    from mzkern.simulate import gc_run_pair
-    from mzkern.workflows.link import link_spectra
-
-    pair = gc_run_pair()
-    links = link_spectra(pair.ei, pair.ci, ci_raw=pair.ci_raw)
-    truth = pair.truth[["compound", "ei_id", "mz", "formula"]]
-    best = links.candidates.loc[
-        links.candidates["rank"] == 1, ["ei_id", "mz", "formula", "partners"]
-    ]
-    recovery = truth.rename(columns={"mz": "true_mz", "formula": "true_formula"}).merge(
-        best, how="left", on="ei_id"
-    )
-    _write(links, folder, "simulated EI and methane CI runs", recovery)
-    first = (recovery["mz"] / recovery["true_mz"] - 1).abs() < _SAME_MZ
-    right = recovery["formula"] == recovery["true_formula"]
-    return Outcome(
-        f"Simulated EI and CI runs: [M+H]+ is ranked first for {first.sum()} of {len(recovery)} "
-        f"compounds, with the right formula for {right.sum()}",
-        _choices(links),
-    )

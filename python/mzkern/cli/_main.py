@@ -10,12 +10,11 @@ from typing import NoReturn
 import click
 
 from mzkern import __version__
-from mzkern.cli._messages import USER_ERRORS, describe, show_warning
+from mzkern.cli._messages import BAD_INPUT, USER_ERRORS, describe, show_warning
 
 # Each is `command` in the module `_<name>`, imported only when it is asked for.
 _COMMANDS = ("ambient", "convert", "demo", "formula", "info", "link", "mobility", "sims", "unmix")
 
-_BAD_INPUT = 2
 _INTERRUPTED = 130
 _CLOSED_PIPE = 141
 
@@ -60,5 +59,5 @@ def _run(arguments: Sequence[str] | None) -> int:
         return _CLOSED_PIPE
     except USER_ERRORS as error:
         click.echo(f"mzkern: error: {describe(error)}", err=True)
-        return _BAD_INPUT
+        return BAD_INPUT
     return status if isinstance(status, int) else 0

@@ -6,6 +6,8 @@ import click
 
 from mzkern._errors import MissingExtraError
 
+BAD_INPUT = 2  # the exit status, also if only some of many inputs failed
+
 # Failures that the input or the machine causes. Anything else is a bug and keeps its traceback.
 USER_ERRORS = (ValueError, OSError, MemoryError, MissingExtraError, click.ClickException)
 

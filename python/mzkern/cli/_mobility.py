@@ -10,6 +10,7 @@ import click
 
 from mzkern import io
 from mzkern._errors import InputError, MzkernWarning
+from mzkern._progress import progress_bar
 from mzkern.cli._batch import (
     Batch,
     batch_options,
@@ -19,7 +20,6 @@ from mzkern.cli._batch import (
     run_batch,
 )
 from mzkern.cli._job import Outcome, can_draw
-from mzkern.cli._progress import progress
 from mzkern.cli._reading import Reading, reading_options_without
 from mzkern.io._drift_points import read_drift_table
 from mzkern.io._factor_tables import write_factor_tables
@@ -123,13 +123,13 @@ def analyse(
     # A pure compound is a run of its own, so the sample's retention times do not apply to it.
     untimed = dataclasses.replace(reading, time_range=None)
     pure = [_read(reference, untimed, ppm)[0] for reference in references]
-    with progress("windows") as update:
+    with progress_bar("windows") as update:
         result = mobility.resolve(
             high, low_energy=low, windows=windows or None, callback=update, **settings
         )
     named = dict(zip(folder_names(references), pure, strict=True))
     validation = mobility.validate(result, named, ppm=2 * ppm) if named else None
-    return _write(result, validation, folder, path.name, report=report)
+    return write_results(result, validation, folder, path.name, report=report)
 
 
 def _read(path: Path, reading: Reading, ppm: float) -> tuple[IonTraces, IonTraces | None]:
@@ -159,7 +159,7 @@ def _read(path: Path, reading: Reading, ppm: float) -> tuple[IonTraces, IonTrace
     return of_ions.apply_to_traces(high, path), low
 
 
-def _write(
+def write_results(
     result: "Resolution",
     validation: "Validation | None",
     folder: Path,
@@ -167,6 +167,7 @@ def _write(
     *,
     report: bool = True,
 ) -> Outcome:
+    """Write the tables and the report."""
     traces = result.traces
     for table in ("components", "windows", "peaks", "products"):
         io.write_table(result.to_columns(table), folder / f"{table}.csv")
@@ -201,35 +202,3 @@ def _summarise(result: "Resolution", validation: "Validation | None") -> list[st
         for verdict in (validation.verdicts if validation else ())
     ]
     return lines
-
-
-def demo(folder: Path) -> Outcome:
-    """Resolve the paper's case, simulated: two isomers one bin apart among nine other species."""
-    from mzkern.simulate import mobility_mixture
-    from mzkern.workflows import mobility
-
-    truth = mobility_mixture(seed=0, background=9)
-    result = mobility.resolve(truth.traces, low_energy=truth.low_energy)
-    isomers = {f"isomer {number + 1}": truth.pure(number) for number in range(truth.isomers)}
-    validation = mobility.validate(result, isomers)
-    outcome = _write(result, validation, folder, "a simulated mixture")
-
-    verdicts = validation.verdicts
-    found = [result.components[verdict.component - 1] for verdict in verdicts if verdict.component]
-    recovery: dict[str, Any] = {
-        "isomer": list(isomers),
-        "component": [component.component for component in found],
-        "true_apex": truth.apexes[: truth.isomers],
-        "apex": [component.apex for component in found],
-        "true_precursor_mz": truth.precursor_mz[: truth.isomers],
-        "precursor_mz": [component.precursor_mz for component in found],
-        "match": [verdict.match for verdict in verdicts],
-        "passed": [verdict.passed for verdict in verdicts],
-    }
-    io.write_table(recovery, folder / "recovery.csv")
-    told = "; ".join(
-        f"{verdict.reference} at {component.apex:.3f} ms (truth: {apex:.3f}), R {verdict.match:.2f}"
-        for verdict, component, apex in zip(verdicts, found, recovery["true_apex"], strict=True)
-    )
-    species = f"{len(result.components)} species (truth: {len(truth.apexes)})"
-    return Outcome(f"Simulated isomers one drift bin apart: {species}; {told}", outcome.automatic)

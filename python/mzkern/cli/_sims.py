@@ -27,7 +27,6 @@ from mzkern.workflows._scaling import SCALINGS
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mzkern.simulate import Deposit
     from mzkern.workflows.sims import ChemicalClass, Recipe, SimsResult
     from mzkern.workflows.sims._matrices import Traces
 
@@ -164,8 +163,8 @@ def analyse(
             data = as_image(data, image_width)
         result = sims.analyse(data, recipe)
         shown = {"Proteins": _write_proteins(result, proteins, folder)} if proteins else {}
-        _write(result, folder, path.name if report else None, shown)
-    return Outcome(_summarise(result), _choices(result))
+        write_results(result, folder, path.name if report else None, shown)
+    return Outcome(_summarise(result), choices_of(result))
 
 
 def _write_proteins(result: "SimsResult", proteins: dict[str, str], folder: Path) -> "pd.DataFrame":
@@ -196,7 +195,7 @@ def _read(path: Path, reading: Reading) -> IonTraces | PeakList:
     return reading.peaks(path) if traces.metadata.get("mz") == "column numbers" else traces
 
 
-def _write(
+def write_results(
     result: "SimsResult", folder: Path, title: str | None, shown: "Mapping[str, pd.DataFrame]"
 ) -> None:
     """Write the tables, and the report if there is a title for it."""
@@ -241,7 +240,8 @@ def _summarise(result: "SimsResult") -> str:
     return "\n".join(lines)
 
 
-def _choices(result: "SimsResult") -> dict[str, Any]:
+def choices_of(result: "SimsResult") -> dict[str, Any]:
+    """Return what was chosen automatically, for settings.json."""
     calibration = result.assignments.calibration
     low, high = result.recipe.ppm_at(np.array([-np.inf, np.inf]))
     return {
@@ -279,61 +279,3 @@ def _compare(files: Sequence[Path], output: Path, settings: Mapping[str, Any]) -
 
         comparison_report(comparison).write(output)
     click.echo(f"The samples are compared in {output / 'comparison.csv'}")
-
-
-def demo(folder: Path) -> Outcome:
-    """Analyse a simulated engine deposit, and set the result beside the truth."""
-    from mzkern.io import write_table
-    from mzkern.simulate import deposit
-    from mzkern.workflows import sims
-
-    sample = deposit()
-    result = sims.analyse(
-        sample.traces,
-        charge=-1,
-        classes=["sulfonates", "acids", "carbon", "aromatics: C1-100 H1-200 N0-2 O0-5"],
-        isotopologues=True,
-        components=2,
-        factorize=["acids", "carbon"],
-    )
-    recovery = _recovery(sample, result)
-    write_table(recovery, folder / "recovery.csv")
-    shown = {"The simulation's truth, and what was recovered": recovery}
-    _write(result, folder, "a simulated engine deposit", shown)
-    real, carbon = recovery[recovery["kind"] != "noise"], recovery[recovery["class"] == "carbon"]
-    return Outcome(
-        f"Simulated engine deposit: {real['right_formula'].sum():,} of {real['true_ions'].sum():,} "
-        f"ions have their true formula first; NMF puts {carbon['in_that_component'].sum()} of "
-        f"{carbon['true_ions'].sum()} Cn- and CnH- ions into {carbon['component'].nunique()} "
-        "components by kind",
-        _choices(result),
-    )
-
-
-def _recovery(sample: "Deposit", result: "SimsResult") -> "pd.DataFrame":
-    """A row for each kind of ion, beside the class and the component that hold most of it."""
-    import pandas as pd
-
-    first = result.assignments.first()
-    formula = np.full(len(result.peaks), "", dtype=object)
-    formula[first.peak] = first.formulas()
-    component = np.zeros(len(result.peaks), dtype=int)
-    for name, factors in result.factors.items():
-        component[result.members(name)] = factors.main_component + 1
-    rows = []
-    for kind in sample.profiles:
-        own = np.array(sample.kinds) == kind
-        name = max(result.names, key=lambda name: result.members(name)[own].sum())
-        votes = np.bincount(component[own & result.members(name)], minlength=1)
-        rows.append(
-            {
-                "kind": kind,
-                "true_ions": own.sum(),
-                "class": name,
-                "in_that_class": result.members(name)[own].sum(),
-                "right_formula": (formula == np.array(sample.formulas))[own].sum(),
-                "component": votes.argmax() or None,
-                "in_that_component": votes.max() if votes.argmax() else None,
-            }
-        )
-    return pd.DataFrame(rows).convert_dtypes()

@@ -10,11 +10,11 @@ import click
 import numpy as np
 
 from mzkern import io
+from mzkern._progress import progress_bar
 from mzkern._typing import Doubles
 from mzkern.cli._batch import Batch, batch_options, input_files, output_folder, run_batch
 from mzkern.cli._image import as_image, image_width_option
 from mzkern.cli._job import Outcome, can_draw
-from mzkern.cli._progress import progress
 from mzkern.cli._reading import Reading, reading_options
 from mzkern.io._factor_tables import read_factor_table, write_factor_tables
 from mzkern.io._read import has_stored_matrix
@@ -95,9 +95,9 @@ def command(
     model = Model(**{field.name: settings.pop(field.name) for field in dataclasses.fields(Model)})
     inputs = [files] if join else files
     with contextlib.ExitStack() as stack:
-        if batch.on_cluster and _is_one_store(files, settings["reading"]):
+        if batch.workers.on_cluster and _is_one_store(files, settings["reading"]):
             # The workers share the rows of this one fit, which is driven from here.
-            stack.enter_context(batch.client())
+            stack.enter_context(batch.workers.client())
             batch = Batch()
         run_batch("unmix", analyse, inputs, output, {"model": model, **settings}, batch)
 
@@ -131,7 +131,7 @@ def analyse(
             traces, solver = io.read_traces(paths, missing=missing, **reading.options()), None
         traces = as_image(traces, image_width) if image_width else traces
         fixed = _read_fixed(traces, fixed_profiles, fixed_spectra)
-        with progress("fitting", model.max_iter) as update:
+        with progress_bar("fitting", model.max_iter) as update:
             result = unmix(traces, model, solver=solver, **fixed, callback=update, threads=threads)
     outcome = write_results(result, model, folder, [path.name for path in paths], report=report)
     if is_stored:
@@ -218,29 +218,3 @@ def _describe_components(result: Unmixing) -> dict[str, Any]:
         "strongest_ions": list_first(shares),
         "typical_ions": list_first(np.sqrt(shares) - np.sqrt(np.maximum(others, 0))),
     }
-
-
-def demo(folder: Path) -> Outcome:
-    """Resolve simulated compounds that elute together, without being told how many there are."""
-    from mzkern.simulate import coelution
-
-    truth, model = coelution(seed=0), Model(loss="poisson", unimodal=True, max_iter=1000)
-    result = unmix(truth.traces, model)
-    outcome = write_results(result, model, folder, ["a simulated GC-MS run"])
-    found, true = (
-        spectra / np.linalg.norm(spectra, axis=1, keepdims=True)
-        for spectra in (result.fit.spectra, truth.spectra)
-    )
-    cosines = true @ found.T
-    recovery: dict[str, Any] = {
-        "true_apex_s": result.axis[truth.profiles.argmax(axis=0)],
-        "component": cosines.argmax(axis=1) + 1,
-        "apex_s": result.axis[result.fit.profiles.argmax(axis=0)][cosines.argmax(axis=1)],
-        "cosine": cosines.max(axis=1),
-    }
-    io.write_table(recovery, folder / "recovery.csv")
-    return Outcome(
-        f"Simulated co-elution: found {len(found)} compounds (truth: {len(true)}); "
-        f"their spectra match the true ones with cosines of {recovery['cosine'].min():.4f} or more",
-        outcome.automatic,
-    )

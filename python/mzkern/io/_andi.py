@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from mzkern._errors import InputError
+from mzkern._progress import progress_bar
 from mzkern._typing import Doubles
 from mzkern.io._binary import check_points
-from mzkern.io._files import progress_bar
 from mzkern.io._mzml import NO_POINTS
 from mzkern.signals import Scan
 from mzkern.signals._run import ScanSource, ScanTest
@@ -33,7 +33,7 @@ class AndiSource(ScanSource):
             except (ValueError, TypeError) as error:
                 raise InputError(f"{self.path}: header: {error}") from None
             header = _header(file)
-            with progress_bar(self.path, len(starts), "scan", shown=self.progress) as report:
+            with progress_bar(self.path.name, len(starts), "scan", shown=self.progress) as report:
                 for place, (start, end, time) in enumerate(zip(starts, ends, times, strict=True)):
                     report(place)
                     header |= {"time": time, "id": f"scan={place + 1}"}

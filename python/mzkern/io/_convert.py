@@ -8,10 +8,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from mzkern._errors import InputError, MzkernWarning
+from mzkern._progress import progress_bar
 from mzkern._typing import PathLike
 from mzkern.io import _read
 from mzkern.io._detect import detect_format
-from mzkern.io._files import as_path, progress_bar
+from mzkern.io._files import as_path
 from mzkern.io._pseudospectra import read_pseudospectra
 from mzkern.io._selection import Options, Selection
 from mzkern.io._store import PIXEL_AXES
@@ -93,7 +94,7 @@ def store_traces(
     matrix = writer.create(
         "intensity", ["scan", "ion"], dtype, (scans, ions), (rows, ions), attributes
     )
-    with progress_bar(path, scans, "scans", shown=progress) as report:
+    with progress_bar(path.name, scans, "scan", shown=progress) as report:
         for number, block in enumerate(stream.blocks(rows)):
             matrix[number * rows : number * rows + len(block)] = block
             report(number * rows + len(block))

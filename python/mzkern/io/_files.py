@@ -1,22 +1,20 @@
 """Opens input files, gzipped or not, and shows how far a long read has come."""
 
-import contextlib
 import gzip
 import io
 import os
 import stat
-import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from mzkern._errors import InputError
+from mzkern._progress import progress_bar
 from mzkern._typing import PathLike
 from mzkern.io._store import Store, is_store
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _CHUNK_BYTES = 1 << 18  # stays in the cache between inflating and parsing
-_QUIET_SECONDS = 1.0  # shorter reads get no bar
 
 
 class DamagedStreamError(ValueError):
@@ -54,7 +52,7 @@ def chunks_of(path: Path, *, progress: bool = False) -> Iterator[bytes]:
     check_file(path)
     with (
         path.open("rb") as raw,
-        progress_bar(path, path.stat().st_size, "B", shown=progress) as report,
+        progress_bar(path.name, path.stat().st_size, "B", shown=progress) as report,
     ):
         stream: io.BufferedIOBase = gzip.GzipFile(fileobj=raw) if is_gzipped(path) else raw
         try:
@@ -78,19 +76,3 @@ def head_of(path: Path, size: int) -> bytes:
         if not head:  # otherwise the reader will say how far it got
             raise InputError(f"{path}: at the start: {error}") from None
     return head[:size]
-
-
-@contextlib.contextmanager
-def progress_bar(
-    path: Path, total: int, unit: str, *, shown: bool
-) -> Iterator[Callable[[int], object]]:
-    """Yield a function that takes how much is done. A bar is drawn only on a terminal."""
-    if not shown or not sys.stderr or not sys.stderr.isatty():
-        yield lambda done: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(
-        desc=path.name, total=total, unit=unit, unit_scale=True, delay=_QUIET_SECONDS, leave=False
-    ) as bar:
-        yield lambda done: bar.update(done - bar.n)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mzkern.io._files import progress_bar
+from mzkern._progress import progress_bar
 from mzkern.io._store import PIXEL_AXES, Store, StoredArray
 from mzkern.io._store_writer import Column, StoreWriter
 from mzkern.signals import Scan
@@ -136,7 +136,7 @@ class StoredScans(ScanSource):
     def _rows(self) -> Iterator[dict[str, Any]]:
         table = [self._store.array(f"scans/{name}") for name in _COLUMNS]
         total = len(table[0])
-        with progress_bar(self._store.path, total, "scans", shown=self._progress) as report:
+        with progress_bar(self._store.path.name, total, "scan", shown=self._progress) as report:
             for start in range(0, total, _SCANS_A_CHUNK):
                 columns = (column[start : start + _SCANS_A_CHUNK].tolist() for column in table)
                 for done, values in enumerate(zip(*columns, strict=True), start):

@@ -10,9 +10,9 @@ import numpy as np
 
 from mzkern._errors import InputError
 from mzkern._extras import require
+from mzkern._progress import progress_bar
 from mzkern._typing import Doubles
 from mzkern.io._binary import check_points
-from mzkern.io._files import progress_bar
 from mzkern.io._mzml import NO_POINTS
 from mzkern.signals import Scan
 from mzkern.signals._run import ScanSource, ScanTest
@@ -32,7 +32,7 @@ class ThermoSource(ScanSource):
         with self._reporting(f"within its {self.path.stat().st_size:,} bytes"):
             file = opentfraw.RawFile(str(self.path))
             numbers = range(file.first_scan, file.first_scan + file.num_scans)
-        with progress_bar(self.path, len(numbers), "scan", shown=self.progress) as report:
+        with progress_bar(self.path.name, len(numbers), "scan", shown=self.progress) as report:
             for place, number in enumerate(numbers):
                 report(place)
                 with self._reporting(f"spectrum {place + 1} of {len(numbers)}"):

@@ -1,0 +1,99 @@
+"""Where a command's work runs: in this process, or on the workers of a Dask cluster."""
+
+import contextlib
+import functools
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from mzkern._errors import MzkernWarning
+from mzkern._extras import require
+from mzkern.cli._job import noting_warnings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_Result = TypeVar("_Result")
+
+# Catching warnings and drawing figures are not safe in several threads of one process.
+_ONE_CALL_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Workers:
+    """A count of local processes, or the address of a scheduler, or neither."""
+
+    count: int | None = None
+    scheduler: str | None = None
+
+    @property
+    def on_cluster(self) -> bool:
+        return self.scheduler is not None or (self.count or 1) > 1
+
+    @contextlib.contextmanager
+    def client(self) -> "Iterator[Client]":
+        """Start or join the cluster that was asked for, and make it the current one."""
+        require("distributed", "--scheduler" if self.scheduler else "--workers")
+        from mzkern.cluster import connect
+
+        with connect(workers=self.count, scheduler=self.scheduler) as client:
+            yield client
+
+    def run(
+        self, calls: Sequence[Callable[[], _Result]], *, in_order: bool = False
+    ) -> Iterator[tuple[int, Callable[[], _Result]]]:
+        """Yield each call's place, with a call that returns its result or raises its error.
+
+        On a cluster the calls must pickle and hold absolute paths, since a worker has its own
+        working directory.
+        """
+        if not calls or not self.on_cluster:
+            yield from enumerate(calls)
+            return
+        with self.client() as client:
+            from distributed import as_completed
+
+            futures = [client.submit(_run_on_worker, call, pure=False) for call in calls]
+            places = {future: place for place, future in enumerate(futures)}
+            for future in futures if in_order else as_completed(futures):
+                yield places[future], functools.partial(_fetch, future)
+
+
+def worker_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add --workers and --scheduler, which reach the command as ``workers``."""
+
+    @click.option(
+        "--workers", type=click.IntRange(min=1), help="Processes of a local cluster.  [default: 1]"
+    )
+    @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    @functools.wraps(command)
+    def with_workers(workers: int | None, scheduler: str | None, **rest: Any) -> None:
+        if workers is not None and scheduler is not None:
+            raise click.UsageError("give --workers or --scheduler, not both")
+        command(workers=Workers(workers, scheduler), **rest)
+
+    return with_workers
+
+
+def _run_on_worker(call: Callable[[], _Result]) -> tuple[_Result, list[str]]:
+    """Run one call at a time in each process, on all of that worker's cores and no more."""
+    from distributed import get_worker
+
+    with _ONE_CALL_AT_A_TIME, noting_warnings() as notes:
+        os.environ.setdefault("MZKERN_NUM_THREADS", str(get_worker().state.nthreads))
+        result = call()
+    return result, notes
+
+
+def _fetch(future: Any) -> Any:
+    """Return a result, free it on the cluster, and repeat here what the worker warned of."""
+    result, notes = future.result()
+    future.release()
+    for note in notes:
+        warnings.warn(note, MzkernWarning, stacklevel=2)
+    return result
