@@ -42,6 +42,13 @@ def as_integer(value: object, name: str, *, minimum: int | None = None) -> int:
     return int(value)
 
 
+def as_index(value: object, name: str, count: int) -> int:
+    """Return a place among ``count`` items, counted from 0."""
+    if (index := as_integer(value, name, minimum=0)) >= count:
+        raise ValueError(f"{name} must be below {count}, not {value}")
+    return index
+
+
 def as_number(
     value: object, name: str, *, minimum: float | None = None, above: float | None = None
 ) -> float:

@@ -9,17 +9,15 @@ import click
 import numpy as np
 
 from mzkern._errors import MzkernWarning
-from mzkern.cli._batch import Batch, batch_options, input_files, output_folder, run_batch
+from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._job import Outcome, can_draw
+from mzkern.cli._options import NOT_NEGATIVE, POSITIVE, input_files, output_folder, report_option
 from mzkern.cli._reading import Reading, reading_options_without
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from mzkern.workflows.ambient import AmbientResult
-
-_POSITIVE = click.FloatRange(min=0, min_open=True)
-_NOT_NEGATIVE = click.FloatRange(min=0)
 
 
 @click.command("ambient", context_settings={"show_default": True})
@@ -28,20 +26,20 @@ _NOT_NEGATIVE = click.FloatRange(min=0)
 @click.option(
     "--reference",
     metavar="MZ",
-    type=_POSITIVE,
+    type=POSITIVE,
     help="An ion of the sample.  [default: the one that rises most]",
 )
 @click.option(
     "--window",
     metavar="S",
-    type=_POSITIVE,
+    type=POSITIVE,
     help="Ions that lag by more seconds are background.  [default: from the reference's width, "
     "and ions with an event of their own are spared]",
 )
 @click.option(
     "--lowpass",
     metavar="HZ",
-    type=_NOT_NEGATIVE,
+    type=NOT_NEGATIVE,
     help="The filter on the correlograms; 0 for none.  [default: 1/16 of the scan rate]",
 )
 @click.option(
@@ -65,14 +63,14 @@ _NOT_NEGATIVE = click.FloatRange(min=0)
 @click.option(
     "--shape-tolerance",
     metavar="SHARE",
-    type=_POSITIVE,
+    type=POSITIVE,
     help="With pairs: how far a group's traces may differ beyond their noise.  [default: 0.05, "
     "and more if even the likest ions differ]",
 )
 @click.option(
     "--lag-tolerance",
     metavar="S",
-    type=_NOT_NEGATIVE,
+    type=NOT_NEGATIVE,
     help="With lag: how far a group's lags may differ.  [default: 2% of the reference's width]",
 )
 @click.option(
@@ -84,7 +82,7 @@ _NOT_NEGATIVE = click.FloatRange(min=0)
 @click.option(
     "--threshold",
     metavar="I",
-    type=_NOT_NEGATIVE,
+    type=NOT_NEGATIVE,
     default=0.0,
     help="Leave out peaks below this intensity in the time-averaged spectrum.",
 )
@@ -98,10 +96,10 @@ _NOT_NEGATIVE = click.FloatRange(min=0)
     "--elements", metavar="BOUNDS", help='Give each main ion a formula within "C0-40 H0-80 N0-6 O".'
 )
 @click.option(
-    "--ppm", "formula_ppm", metavar="PPM", type=_POSITIVE, default=5.0, help="For those formulas."
+    "--ppm", "formula_ppm", metavar="PPM", type=POSITIVE, default=5.0, help="For those formulas."
 )
 @click.option("--split-events", is_flag=True, help="Also analyse each sample introduction apart.")
-@click.option("--report/--no-report", default=True, help="Figures take most of a small run's time.")
+@report_option
 @reading_options_without("threshold")
 @batch_options
 def command(files: tuple[Path, ...], output: Path, batch: Batch, **settings: Any) -> None:

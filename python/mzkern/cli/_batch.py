@@ -35,18 +35,6 @@ def batch_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_batch
 
 
-input_files = click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
-
-output_folder = click.option(
-    "-o",
-    "--output",
-    metavar="DIR",
-    required=True,
-    type=click.Path(path_type=Path),
-    help="Folder for the results; many inputs get a subfolder each.",
-)
-
-
 def run_batch(
     command: str,
     analyse: Callable[..., Outcome],

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from mzkern.cli._batch import Batch, batch_options, folder_names, input_files, run_jobs
+from mzkern.cli._batch import Batch, batch_options, folder_names, run_jobs
 from mzkern.cli._job import Job, Outcome, noting_warnings
+from mzkern.cli._options import PATH, input_files
 from mzkern.cli._reading import Reading, reading_options
 from mzkern.io._convert import write_store
 from mzkern.io._store import Store, attributes_of
@@ -13,7 +14,7 @@ from mzkern.io._store import Store, attributes_of
 
 @click.command("convert")
 @input_files
-@click.argument("target", metavar="OUT.zarr", type=click.Path(path_type=Path))
+@click.argument("target", metavar="OUT.zarr", type=PATH)
 @reading_options
 @batch_options
 def command(files: tuple[Path, ...], target: Path, reading: Reading, batch: Batch) -> None:

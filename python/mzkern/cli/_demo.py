@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from mzkern.cli._job import Job
+from mzkern.cli._options import PATH
 
 _WORKFLOWS = ("ambient", "sims", "link", "mobility", "unmix")
 
@@ -18,7 +19,7 @@ _WORKFLOWS = ("ambient", "sims", "link", "mobility", "unmix")
     metavar="DIR",
     default="mzkern-demo",
     show_default=True,
-    type=click.Path(path_type=Path),
+    type=PATH,
     help="Folder for the results, with a subfolder a workflow.",
 )
 def command(output: Path) -> None:

@@ -15,8 +15,9 @@ import numpy as np
 from mzkern._atomic import open_text
 from mzkern._errors import InputError, MzkernWarning
 from mzkern.cli._messages import BAD_INPUT, USER_ERRORS, describe
+from mzkern.cli._options import COUNT, NOT_NEGATIVE, threads_option
 from mzkern.cli._reading import Reading, reading_options
-from mzkern.cli._searching import NOT_NEGATIVE, given_settings, search_options, with_short_scores
+from mzkern.cli._searching import given_settings, search_options, with_short_scores
 from mzkern.cli._workers import Workers, worker_options
 from mzkern.formula import Rules, SearchTooLargeError, count_formulas
 
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 Columns = dict[str, Any]
 Source = Path | tuple[float, ...]
 
-_COUNT = click.IntRange(min=1)
 _KERNEL_SETTINGS = ("elements", "ppm", "da", "charge", "adduct", "dbe", "rules", "valences")
 
 
@@ -42,12 +42,12 @@ _KERNEL_SETTINGS = ("elements", "ppm", "da", "charge", "adduct", "dbe", "rules",
 @click.option("--rules", type=click.Choice(["golden", "golden-extended"]), help="Kind and Fiehn's.")
 @click.option("--valences", metavar="TEXT", help='For the DBE: "S=6 P=5", or "edney".')
 @search_options
-@click.option("--best", type=_COUNT, metavar="K", help="Write only each peak's K best formulas.")
-@click.option("--closest", type=_COUNT, metavar="K", help="Rank only the K closest in mass.")
+@click.option("--best", type=COUNT, metavar="K", help="Write only each peak's K best formulas.")
+@click.option("--closest", type=COUNT, metavar="K", help="Rank only the K closest in mass.")
 @click.option("--count", is_flag=True, help="Only count each peak's formulas.")
-@click.option("--max-candidates", type=_COUNT, metavar="N", help="[default: 10 million]")
+@click.option("--max-candidates", type=COUNT, metavar="N", help="[default: 10 million]")
 @click.option("--max-steps", type=click.FloatRange(min=1), metavar="N", help="[default: 2e10]")
-@click.option("--threads", type=_COUNT, metavar="N", help="[default: all that may be used]")
+@threads_option
 @click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
 @worker_options
 @reading_options

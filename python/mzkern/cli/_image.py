@@ -6,13 +6,14 @@ from typing import TypeVar
 import click
 import numpy as np
 
+from mzkern.cli._options import COUNT
 from mzkern.signals import IonTraces, TraceStream
 
 _Traces = TypeVar("_Traces", bound=IonTraces | TraceStream)
 
 image_width_option = click.option(
     "--image-width",
-    type=click.IntRange(min=1),
+    type=COUNT,
     metavar="PIXELS",
     help="The rows of the matrix are the pixels of an image of this width, line by line.",
 )

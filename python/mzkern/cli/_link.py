@@ -6,24 +6,21 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
-from mzkern.cli._batch import Batch, batch_options, output_folder, run_batch
+from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._job import Outcome
+from mzkern.cli._options import COUNT, NOT_NEGATIVE, PATH, POSITIVE, output_folder
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from mzkern.workflows.link import Links
 
-_FILE = click.Path(path_type=Path)
-_POSITIVE = click.FloatRange(min=0, min_open=True)
-_COUNT = click.IntRange(min=1)
-
 
 @click.command("link", context_settings={"show_default": True})
-@click.argument("files", metavar="EI CI [EI CI]...", nargs=-1, required=True, type=_FILE)
+@click.argument("files", metavar="EI CI [EI CI]...", nargs=-1, required=True, type=PATH)
 @output_folder
 @click.option(
-    "--standards", metavar="FILE", type=_FILE, help="A table with the columns 'ei rt' and 'ci rt'."
+    "--standards", metavar="FILE", type=PATH, help="A table with the columns 'ei rt' and 'ci rt'."
 )
 @click.option(
     "--method",
@@ -38,11 +35,11 @@ _COUNT = click.IntRange(min=1)
     default="methane",
     help="Of the CI file: methane CI and APCI give [M+H]+, field ionisation M+.",
 )
-@click.option("--ppm", metavar="PPM", type=_POSITIVE, help="[default: measured; msdecipher: 3]")
+@click.option("--ppm", metavar="PPM", type=POSITIVE, help="[default: measured; msdecipher: 3]")
 @click.option(
     "--rt-tolerance",
     metavar="MIN",
-    type=_POSITIVE,
+    type=POSITIVE,
     help="Minutes between aligned runs.  [default: 0.05, or more if they scatter more]",
 )
 @click.option(
@@ -61,8 +58,8 @@ _COUNT = click.IntRange(min=1)
     default=True,
     help="With the default method: remove the mass bias that a run's light ions show.",
 )
-@click.option("--min-ei-peaks", metavar="N", type=_COUNT, help="[default: 5; msdecipher: 20]")
-@click.option("--min-ci-peaks", metavar="N", type=_COUNT, help="[default: 1; msdecipher: 20]")
+@click.option("--min-ei-peaks", metavar="N", type=COUNT, help="[default: 5; msdecipher: 20]")
+@click.option("--min-ci-peaks", metavar="N", type=COUNT, help="[default: 1; msdecipher: 20]")
 @click.option(
     "--difference",
     "differences",
@@ -80,7 +77,7 @@ _COUNT = click.IntRange(min=1)
 @click.option(
     "--top",
     metavar="N",
-    type=_COUNT,
+    type=COUNT,
     default=10,
     help="Candidates for an EI spectrum; msdecipher: from a CI spectrum.",
 )
@@ -93,19 +90,19 @@ _COUNT = click.IntRange(min=1)
 @click.option(
     "--prior",
     metavar="WEIGHT",
-    type=click.FloatRange(min=0),
+    type=NOT_NEGATIVE,
     default=1.0,
     help="How strongly the default method prefers common compositions; 0 for not at all.",
 )
 @click.option(
     "--ci-raw",
     metavar="RUN",
-    type=_FILE,
+    type=PATH,
     multiple=True,
     help="The scans of CI (mzML, mzXML), for weak partners and S, Cl and Br; one a pair.",
 )
 @click.option(
-    "--ei-raw", metavar="RUN", type=_FILE, multiple=True, help="The scans of EI; one a pair."
+    "--ei-raw", metavar="RUN", type=PATH, multiple=True, help="The scans of EI; one a pair."
 )
 @click.option(
     "--time-unit",

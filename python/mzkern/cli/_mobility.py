@@ -11,15 +11,18 @@ import click
 from mzkern import io
 from mzkern._errors import InputError, MzkernWarning
 from mzkern._progress import progress_bar
-from mzkern.cli._batch import (
-    Batch,
-    batch_options,
-    folder_names,
+from mzkern.cli._batch import Batch, batch_options, folder_names, run_batch
+from mzkern.cli._job import Outcome, can_draw
+from mzkern.cli._options import (
+    COUNT,
+    NOT_NEGATIVE,
+    PATH,
+    POSITIVE,
     input_files,
     output_folder,
-    run_batch,
+    report_option,
+    threads_option,
 )
-from mzkern.cli._job import Outcome, can_draw
 from mzkern.cli._reading import Reading, reading_options_without
 from mzkern.io._drift_points import read_drift_table
 from mzkern.io._factor_tables import write_factor_tables
@@ -29,7 +32,6 @@ from mzkern.signals import IonTraces, Run
 if TYPE_CHECKING:
     from mzkern.workflows.mobility import Resolution, Validation
 
-_FILE = click.Path(path_type=Path)
 _LISTED_APEXES = 12
 
 
@@ -48,7 +50,7 @@ _LISTED_APEXES = 12
     "-k",
     "--components",
     "n_components",
-    type=click.IntRange(min=1),
+    type=COUNT,
     metavar="K",
     help="Species in each window, background included.  [default: as the data supports]",
 )
@@ -61,25 +63,23 @@ _LISTED_APEXES = 12
 )
 @click.option(
     "--offset",
-    type=click.FloatRange(min=0),
+    type=NOT_NEGATIVE,
     default=0.03,
     show_default=True,
     help="SIMPLISMA's noise level, as a share of the largest mean intensity.",
 )
-@click.option(
-    "--low-energy", type=_FILE, metavar="FILE", help="The precursors, if FILE lacks them."
-)
+@click.option("--low-energy", type=PATH, metavar="FILE", help="The precursors, if FILE lacks them.")
 @click.option(
     "--reference",
     "references",
-    type=_FILE,
+    type=PATH,
     multiple=True,
     metavar="FILE",
     help="A pure compound to run the paper's three tests against; may be repeated.",
 )
 @click.option(
     "--peak-sigma",
-    type=click.FloatRange(min=0, min_open=True),
+    type=POSITIVE,
     metavar="SIGMA",
     help="Of one species, from a standard; wider peaks are flagged.  [default: from the data]",
 )
@@ -90,8 +90,8 @@ _LISTED_APEXES = 12
     show_default=True,
     help="Points this near to a mass peak make one channel. Matrix tables keep their columns.",
 )
-@click.option("--report/--no-report", default=True, help="Figures take most of a small run's time.")
-@click.option("--threads", type=click.IntRange(min=1), help="[default: all that may be used]")
+@report_option
+@threads_option
 @reading_options_without("ppm", "da", "min_scans")
 @batch_options
 def command(files: tuple[Path, ...], output: Path, batch: Batch, **settings: Any) -> None:

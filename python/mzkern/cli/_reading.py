@@ -10,12 +10,11 @@ from typing import Any
 import click
 
 from mzkern import io
+from mzkern.cli._options import COUNT, NOT_NEGATIVE, POSITIVE
 from mzkern.io._selection import Selection
 from mzkern.signals import IonTraces, PeakList, Run
 
 _Command = Callable[..., None]
-_POSITIVE = click.FloatRange(min=0, min_open=True)
-_COUNT = click.IntRange(min=1)
 
 # The tolerances have long flags, because --ppm is that of the formula search in some commands.
 _OPTIONS: dict[str, tuple[str, dict[str, Any], str]] = {
@@ -26,12 +25,12 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any], str]] = {
     ),
     "ms_level": (
         "--ms-level",
-        {"type": _COUNT, "metavar": "N"},
+        {"type": COUNT, "metavar": "N"},
         "The MS level of the scans to use.  [default: the lowest]",
     ),
     "function": (
         "--function",
-        {"type": _COUNT, "metavar": "N"},
+        {"type": COUNT, "metavar": "N"},
         "The Waters function to use.  [default: the first]",
     ),
     "time_range": (
@@ -46,27 +45,27 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any], str]] = {
     ),
     "ppm": (
         "--trace-ppm",
-        {"type": _POSITIVE, "metavar": "PPM"},
+        {"type": POSITIVE, "metavar": "PPM"},
         "How far one ion's m/z may stray from scan to scan.  [default: estimated]",
     ),
     "da": (
         "--trace-da",
-        {"type": _POSITIVE, "metavar": "DA"},
+        {"type": POSITIVE, "metavar": "DA"},
         "The same in Da, as for unit resolution. With both, the larger holds.",
     ),
     "min_scans": (
         "--min-scans",
-        {"type": _COUNT, "metavar": "N"},
+        {"type": COUNT, "metavar": "N"},
         "Keep ions seen in so many scans.  [default: more often than noise]",
     ),
     "threshold": (
         "--min-intensity",
-        {"type": click.FloatRange(min=0), "default": 0.0, "metavar": "I"},
+        {"type": NOT_NEGATIVE, "default": 0.0, "metavar": "I"},
         "Keep ions that reach this intensity in some scan.",
     ),
     "max_ions": (
         "--max-ions",
-        {"type": _COUNT, "metavar": "N"},
+        {"type": COUNT, "metavar": "N"},
         "Keep only the most intense ions.",
     ),
 }

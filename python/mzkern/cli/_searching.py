@@ -1,4 +1,4 @@
-"""Shared by ``mzkern formula`` and ``mzkern sims``: search options and rounding."""
+"""What ``mzkern formula`` and ``mzkern sims`` share of a formula search."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -7,7 +7,8 @@ from typing import Any
 import click
 import numpy as np
 
-NOT_NEGATIVE = click.FloatRange(min=0)
+from mzkern.cli._options import NOT_NEGATIVE, POSITIVE
+
 _SCORE_DECIMALS = 3
 
 _OPTIONS = (
@@ -24,7 +25,7 @@ _OPTIONS = (
     click.option(
         "--calibration-window",
         "window_ppm",
-        type=click.FloatRange(min=0, min_open=True),
+        type=POSITIVE,
         metavar="PPM",
         help="How far off the scale may be.  [default: 20, or ten tolerances]",
     ),

@@ -9,18 +9,12 @@ import click
 import numpy as np
 
 from mzkern._errors import InputError
-from mzkern.cli._batch import (
-    Batch,
-    batch_options,
-    folder_names,
-    input_files,
-    output_folder,
-    run_batch,
-)
+from mzkern.cli._batch import Batch, batch_options, folder_names, run_batch
 from mzkern.cli._image import as_image, image_width_option
 from mzkern.cli._job import Job, Outcome, can_draw
+from mzkern.cli._options import COUNT, NOT_NEGATIVE, PATH, input_files, output_folder, report_option
 from mzkern.cli._reading import Reading, reading_options_without
-from mzkern.cli._searching import NOT_NEGATIVE, given_settings, search_options, with_short_scores
+from mzkern.cli._searching import given_settings, search_options, with_short_scores
 from mzkern.signals import IonTraces, PeakList
 from mzkern.workflows._scaling import SCALINGS
 
@@ -30,11 +24,9 @@ if TYPE_CHECKING:
     from mzkern.workflows.sims import ChemicalClass, Recipe, SimsResult
     from mzkern.workflows.sims._matrices import Traces
 
-_FILE = click.Path(path_type=Path)
-
 
 def _components(context: click.Context, option: click.Parameter, text: str | None) -> object:
-    return text if text in (None, "auto") else click.IntRange(min=1)(text, option, context)
+    return text if text in (None, "auto") else COUNT(text, option, context)
 
 
 @click.command("sims")
@@ -50,9 +42,7 @@ def _components(context: click.Context, option: click.Parameter, text: str | Non
     '"mine: @formulas.csv", or a preset: aluminium, sulfonates, acids, carbon, hydrocarbons, '
     "organics, proteins, phosphates, lipids, peptides.  [default: organics]",
 )
-@click.option(
-    "--recipe", type=_FILE, metavar="TOML", help="Classes and settings; options override."
-)
+@click.option("--recipe", type=PATH, metavar="TOML", help="Classes and settings; options override.")
 @click.option("--ppm", type=NOT_NEGATIVE, metavar="P", help="[default: 2, and 3 at low mass]")
 @click.option("--low-mass-ppm", type=NOT_NEGATIVE, metavar="P", help="The tolerance at low mass.")
 @click.option("--low-mass-limit", type=NOT_NEGATIVE, metavar="MZ", help="[default: 95]")
@@ -68,10 +58,10 @@ def _components(context: click.Context, option: click.Parameter, text: str | Non
 @click.option("--method", type=click.Choice(["nmf", "pca"]), help="[default: nmf]")
 @click.option("--scaling", type=click.Choice(SCALINGS), help="[default: poisson]")
 @click.option(
-    "--fasta", type=_FILE, metavar="FILE", help="Find peptide fragments in these proteins."
+    "--fasta", type=PATH, metavar="FILE", help="Find peptide fragments in these proteins."
 )
 @image_width_option
-@click.option("--report/--no-report", default=True, help="Figures take most of a small run's time.")
+@report_option
 @reading_options_without("threshold")
 @batch_options
 def command(

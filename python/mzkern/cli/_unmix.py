@@ -12,9 +12,18 @@ import numpy as np
 from mzkern import io
 from mzkern._progress import progress_bar
 from mzkern._typing import Doubles
-from mzkern.cli._batch import Batch, batch_options, input_files, output_folder, run_batch
+from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._image import as_image, image_width_option
 from mzkern.cli._job import Outcome, can_draw
+from mzkern.cli._options import (
+    COUNT,
+    NOT_NEGATIVE,
+    POSITIVE,
+    input_files,
+    output_folder,
+    report_option,
+    threads_option,
+)
 from mzkern.cli._reading import Reading, reading_options
 from mzkern.io._factor_tables import read_factor_table, write_factor_tables
 from mzkern.io._read import has_stored_matrix
@@ -36,7 +45,7 @@ _CHECKPOINT = "checkpoint.npz"
     "-k",
     "--components",
     "n_components",
-    type=click.IntRange(min=1),
+    type=COUNT,
     metavar="K",
     help="How many components to fit.  [default: estimated]",
 )
@@ -65,7 +74,7 @@ _CHECKPOINT = "checkpoint.npz"
 @click.option("--unimodal", is_flag=True, help="Give each profile one maximum in each run (mcr).")
 @click.option(
     "--closure",
-    type=click.FloatRange(min=0, min_open=True),
+    type=POSITIVE,
     metavar="TOTAL",
     help="Make the profiles add up to this in every scan (mcr).",
 )
@@ -75,17 +84,20 @@ _CHECKPOINT = "checkpoint.npz"
 @click.option("--fixed-spectra", type=_FILE, help="Values to hold, laid out as spectra.csv (mcr).")
 @click.option("--join", is_flag=True, help="Fit all files together, as runs that share spectra.")
 @image_width_option
-@click.option("--max-iter", type=click.IntRange(min=1), default=1000, show_default=True)
+@click.option("--max-iter", type=COUNT, metavar="N", default=1000, show_default=True)
 @click.option(
     "--tol",
-    type=click.FloatRange(min=0),
+    metavar="SHARE",
+    type=NOT_NEGATIVE,
     default=1e-6,
     show_default=True,
     help="Stop when the loss changes by less than this share.",
 )
-@click.option("--seed", type=click.IntRange(min=0), default=0, help="For the start of nmf.")
-@click.option("--report/--no-report", default=True, help="Figures take most of a small run's time.")
-@click.option("--threads", type=click.IntRange(min=1), help="[default: all that may be used]")
+@click.option(
+    "--seed", type=click.IntRange(min=0), metavar="N", default=0, help="For the start of nmf."
+)
+@report_option
+@threads_option
 @reading_options
 @batch_options
 def command(

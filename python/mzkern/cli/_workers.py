@@ -14,6 +14,7 @@ import click
 from mzkern._errors import MzkernWarning
 from mzkern._extras import require
 from mzkern.cli._job import noting_warnings
+from mzkern.cli._options import COUNT
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -68,7 +69,7 @@ def worker_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add --workers and --scheduler, which reach the command as ``workers``."""
 
     @click.option(
-        "--workers", type=click.IntRange(min=1), help="Processes of a local cluster.  [default: 1]"
+        "--workers", type=COUNT, metavar="N", help="Processes of a local cluster.  [default: 1]"
     )
     @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     @functools.wraps(command)

@@ -10,9 +10,10 @@ from mzkern.io._matrix import write_traces
 from mzkern.io._mgf import write_mgf
 from mzkern.io._msp import write_msp
 from mzkern.io._mzml_writer import write_mzml
-from mzkern.io._pseudospectra import read_pseudospectra, read_standards
+from mzkern.io._pseudospectra import read_pseudospectra
 from mzkern.io._read import open_traces, read_peaks, read_run, read_spectra, read_traces
 from mzkern.io._recipe import read_recipe, write_recipe
+from mzkern.io._standards import read_standards
 
 __all__ = [
     "convert",

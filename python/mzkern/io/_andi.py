@@ -14,9 +14,9 @@ from mzkern._errors import InputError
 from mzkern._progress import progress_bar
 from mzkern._typing import Doubles
 from mzkern.io._binary import check_points
-from mzkern.io._mzml import NO_POINTS
 from mzkern.signals import Scan
 from mzkern.signals._run import ScanSource, ScanTest
+from mzkern.signals._scan import NO_POINTS
 
 _NEEDED = ("scan_index", "mass_values", "intensity_values")
 

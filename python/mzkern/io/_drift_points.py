@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mzkern.io._matrix import find_layout, parse_matrix
+from mzkern.io._matrix import parse_matrix
+from mzkern.io._matrix_layout import find_layout
 from mzkern.io._peak_lists import INTENSITY_TITLES, MZ_TITLES
 from mzkern.io._table import Table, normalise, read_rows, split_unit
 from mzkern.signals import IonTraces, Run, Scan

@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from mzkern._core.io import decode_base64
 from mzkern._errors import InputError
 from mzkern._typing import Doubles
@@ -17,11 +15,11 @@ from mzkern.io._binary import Encoding, check_points
 from mzkern.io._xml import RecordParser, as_float, as_int
 from mzkern.signals import Scan
 from mzkern.signals._run import ScanSource, ScanTest
+from mzkern.signals._scan import NO_POINTS
 
 # The attributes of each cvParam by its accession, and of each userParam by its name.
 Params: TypeAlias = dict[str, dict[str, str]]
 
-NO_POINTS = np.empty(0)
 _FUNCTION = re.compile(r"\bfunction=([0-9]{1,9})")
 _ANALYZER = re.compile(r"(?:FT|IT|TQ|SQ|TOF|AST)MS\b")
 

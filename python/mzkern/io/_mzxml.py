@@ -11,10 +11,11 @@ from mzkern._core.io import decode_base64
 from mzkern._errors import InputError
 from mzkern._typing import Doubles
 from mzkern.io._binary import Encoding, check_points
-from mzkern.io._mzml import NO_POINTS, analyzer_in
+from mzkern.io._mzml import analyzer_in
 from mzkern.io._xml import RecordParser, as_float, as_int
 from mzkern.signals import Scan
 from mzkern.signals._run import ScanSource, ScanTest
+from mzkern.signals._scan import NO_POINTS
 
 _NUMBER = r"([0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?)"
 _DURATION = re.compile(rf"(-)?P(?:{_NUMBER}D)?T?(?:{_NUMBER}H)?(?:{_NUMBER}M)?(?:{_NUMBER}S)?")

@@ -20,7 +20,6 @@ from mzkern.signals import Pseudospectra
 from mzkern.signals._pseudospectra import (
     COLUMN_TITLES,
     TimeUnit,
-    bare_title,
     find_columns,
     in_minutes,
     unit_in_title,
@@ -61,40 +60,8 @@ def read_pseudospectra(path: PathLike, *, time_unit: TimeUnit | None = None) -> 
     names = _group_names(table, group)
     areas = table.numbers(area, missing=math.nan)
     _refuse(table, areas < 0, area, "is negative")
-    times = _times(table, time, time_unit, len(np.unique(names)))
+    times = column_in_minutes(table, time, time_unit, len(np.unique(names)))
     return Pseudospectra(_masses(table, mz), times, areas, names)
-
-
-def read_standards(path: PathLike, *, time_unit: TimeUnit | None = None) -> Doubles:
-    """Read retention-time standards from the columns ``ei rt`` and ``ci rt``.
-
-    Returns a row a standard, in order of elution: its minutes in the EI and in the soft run.
-    A standard that one run lacks is left out.
-    """
-    as_choice(time_unit, "time_unit", (None, "min", "s"))
-    if (kind := detect_format(path)) != "table":
-        raise InputError(f"{path}: this {kind} file is no table of standards")
-    titles = [f"{run} rt" for run in ("ei", "ci")]
-    table = read_table(path, expect=titles)
-    bare = [bare_title(title) for title in table.titles]
-    columns = []
-    for title, run in zip(titles, ("ei", "ci"), strict=True):
-        known = [name for name in (f"{run}rt", f"rt{run}", run) if name in bare]
-        column = bare.index(known[0]) if known else table.require(title)
-        columns.append(_times(table, column, time_unit, 0, missing=math.nan))
-    times = np.column_stack(columns)
-    rows = np.flatnonzero(np.isfinite(times).all(axis=1))
-    if not len(rows):
-        raise table.error(None, "no standard has a time in both runs")
-    times, first = np.unique(times[rows], axis=0, return_index=True)
-    for clash in np.flatnonzero((np.diff(times, axis=0) <= 0).any(axis=1))[:1]:
-        row, next_row = rows[first[clash : clash + 2]]
-        raise table.error(
-            next_row,
-            f"the standards are out of order: this one and that of line {table.lines[row]} do "
-            "not elute one after the other in both runs",
-        )
-    return times
 
 
 def _refuse(table: Table, wrong: Booleans, column: int, cause: str) -> None:
@@ -109,9 +76,10 @@ def _masses(table: Table, column: int) -> Doubles:
     return mz
 
 
-def _times(
+def column_in_minutes(
     table: Table, column: int, unit: TimeUnit | None, spectra: int, missing: float | None = None
 ) -> Doubles:
+    """Read retention times, in the unit that their title states if it does."""
     times = table.numbers(column, missing)
     _refuse(table, times < 0, column, "is a negative time")
     return in_minutes(times, unit_in_title(table.titles[column]) or unit, spectra)
@@ -156,7 +124,7 @@ def _from_library(path: Path, time_unit: TimeUnit | None) -> Pseudospectra:
 def _from_alignment(table: Table, time_unit: TimeUnit | None) -> Pseudospectra:
     """A row of a GC-MS project holds a spectrum; that of a soft-ionisation project one ion."""
     names = _group_names(table, table.require(_ALIGNMENT_ID))
-    times = _times(table, table.require("Average Rt"), time_unit, len(table))
+    times = column_in_minutes(table, table.require("Average Rt"), time_unit, len(table))
     if table.find("Average Mz") is not None and table.find("EI spectrum") is None:
         # The isotope peaks in that column stand at calculated positions, so only the first counts.
         listed = _peak_cells(table, table.require("MS1 isotopic spectrum"))

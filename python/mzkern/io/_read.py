@@ -8,7 +8,7 @@ from typing import Literal, Unpack
 from mzkern._arguments import as_choice
 from mzkern._errors import InputError
 from mzkern._typing import PathLike
-from mzkern.io import _matrix, _peak_lists
+from mzkern.io import _matrix, _matrix_layout, _peak_lists
 from mzkern.io._andi import AndiSource
 from mzkern.io._arrays import read_arrays
 from mzkern.io._detect import detect_format
@@ -218,7 +218,7 @@ def read_whole(
             )
         return first
     rows = _peak_lists.without_column_numbers(read_rows(path, progress=progress))
-    layout = _matrix.find_layout(rows)
+    layout = _matrix_layout.find_layout(rows)
     header = _peak_lists.header_row(rows, near=layout.mz_row if layout else None)
     if layout and header is None:
         return _matrix.parse_matrix(rows, layout, missing)

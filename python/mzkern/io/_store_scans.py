@@ -14,6 +14,7 @@ from mzkern.io._store import PIXEL_AXES, Store, StoredArray
 from mzkern.io._store_writer import Column, StoreWriter
 from mzkern.signals import Scan
 from mzkern.signals._run import ScanSource, ScanTest
+from mzkern.signals._scan import NO_POINTS
 
 # Fields that may be None are stored as floats, with NaN for None.
 _OPTIONAL_NUMBERS: dict[str, type] = {
@@ -35,7 +36,6 @@ _COLUMNS: dict[str, Any] = {
 }
 _SCANS_A_CHUNK = 1 << 14
 _POINTS_A_CHUNK = 1 << 19
-_NO_POINTS = np.empty(0)
 
 
 def write_scans(writer: StoreWriter, scans: Iterable[Scan]) -> int:
@@ -95,8 +95,8 @@ def _scan_of(row: dict[str, Any]) -> Scan:
     }
     x, y, z = (row[name] for name in PIXEL_AXES)
     return Scan(
-        _NO_POINTS,
-        _NO_POINTS,
+        NO_POINTS,
+        NO_POINTS,
         row["time"],
         row["ms_level"],
         row["polarity"] or None,
@@ -149,7 +149,7 @@ class _Reader:
 
     def __init__(self, array: StoredArray) -> None:
         self._array = array
-        self._start, self._held = 0, _NO_POINTS
+        self._start, self._held = 0, NO_POINTS
 
     def read(self, first: int, count: int) -> NDArray[Any]:
         if first + count > self._start + len(self._held):

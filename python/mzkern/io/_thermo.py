@@ -13,9 +13,9 @@ from mzkern._extras import require
 from mzkern._progress import progress_bar
 from mzkern._typing import Doubles
 from mzkern.io._binary import check_points
-from mzkern.io._mzml import NO_POINTS
 from mzkern.signals import Scan
 from mzkern.signals._run import ScanSource, ScanTest
+from mzkern.signals._scan import NO_POINTS
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mzkern._arguments import as_integer
+from mzkern._arguments import as_index, as_integer
 from mzkern._typing import Doubles, Integers
 from mzkern.plot import _basic, _style
 from mzkern.plot.unmixing import plot_map
@@ -107,7 +107,7 @@ def plot_loadings(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the spectrum of a component, counted from 0."""
-    place = _checked(factors, component)
+    place = as_index(component, "component", len(factors.spectra))
     ax = _basic.plot_spectrum(
         factors.mz,
         factors.spectra[place],
@@ -121,7 +121,7 @@ def plot_loadings(
 
 def plot_component(factors: Factors, component: int, *, ax: Axes | None = None) -> Axes:
     """Draw the depth profile of a component, or for an image its map, summed over the layers."""
-    place = _checked(factors, component)
+    place = as_index(component, "component", len(factors.spectra))
     if factors.pixels is not None:
         return _plot_map(factors.profiles[:, place], factors.pixels, ax)
     ax = _basic.plot_traces(
@@ -174,12 +174,6 @@ def _traces_of(result: SimsResult) -> Traces:
     if result.traces is None:
         raise ValueError("result is that of a peak list, which has no profiles")
     return result.traces
-
-
-def _checked(factors: Factors, component: int) -> int:
-    if as_integer(component, "component", minimum=0) >= len(factors.spectra):
-        raise ValueError(f"component must be below {len(factors.spectra)}, not {component}")
-    return component
 
 
 def _plot_map(values: Doubles, pixels: Integers, ax: Axes | None) -> Axes:

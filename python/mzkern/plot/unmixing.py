@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mzkern._arguments import as_integer
+from mzkern._arguments import as_index
 from mzkern.plot import _style
 from mzkern.plot._basic import plot_spectrum, plot_traces
 from mzkern.plot._report import Report
@@ -60,7 +60,7 @@ def plot_component(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the spectrum of a component, counted from 0, in percent of its base peak."""
-    spectrum = fit.spectra[_checked(fit, component)]
+    spectrum = fit.spectra[as_index(component, "component", len(fit.spectra))]
     masses = np.asarray(mz, dtype=float)
     names = [label or f"{mass:.4f}" for label, mass in zip(labels, masses, strict=False)]
     ax = plot_spectrum(
@@ -80,7 +80,7 @@ def plot_map(
     fit: Factorization, component: int, pixels: ArrayLike, *, ax: Axes | None = None
 ) -> Axes:
     """Draw a component over ``pixels``, the x and y of each scan. Layers of depth are summed."""
-    values = fit.profiles[:, _checked(fit, component)]
+    values = fit.profiles[:, as_index(component, "component", len(fit.spectra))]
     places = np.asarray(pixels)
     if places.ndim != 2 or len(places) != len(values) or places.shape[1] < 2:
         raise ValueError(f"pixels must have an x and a y for each of the {len(values)} scans")
@@ -103,12 +103,6 @@ def plot_map(
     ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0.0, 0.04, 1.0)))
     ax.set(xlabel="x (pixel)", ylabel="y (pixel)")
     return ax
-
-
-def _checked(fit: Factorization, component: int) -> int:
-    if as_integer(component, "component", minimum=0) >= len(fit.spectra):
-        raise ValueError(f"component must be below {len(fit.spectra)}, not {component}")
-    return component
 
 
 def build_report(

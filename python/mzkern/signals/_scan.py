@@ -13,6 +13,8 @@ from mzkern.signals._checks import Polarity, as_doubles, as_polarity
 if TYPE_CHECKING:
     import pandas as pd
 
+NO_POINTS = np.empty(0)
+
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
 class Scan:

@@ -13,6 +13,7 @@ import numpy as np
 
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.signals._checks import Polarity
+from mzkern.workflows._segments import within
 from mzkern.workflows.ambient._likeness import Leeway, Traces
 from mzkern.workflows.ambient._species import Adduct, IsotopeStep, adducts, isotope_steps
 from mzkern.workflows.ambient._tolerance import Tolerance
@@ -76,11 +77,8 @@ class _Ions:
     def _matches(self, wanted: Doubles) -> Iterator[tuple[int, int]]:
         """Yield each place in ``wanted`` with each ion that lies there."""
         reach = self._tolerance.at(wanted)
-        first = np.searchsorted(self._sorted_mz, wanted - reach)
-        last = np.searchsorted(self._sorted_mz, wanted + reach, side="right")
-        for place in np.flatnonzero(last > first).tolist():
-            for ion in self._by_mz[first[place] : last[place]].tolist():
-                yield place, ion
+        places, found = within(self._sorted_mz, wanted - reach, wanted + reach)
+        return zip(places.tolist(), self._by_mz[found].tolist(), strict=True)
 
     def _belongs(self, ion: int, relative: int, *, may_move: bool = True) -> bool:
         if self.groups[ion] == self.groups[relative]:

@@ -10,8 +10,8 @@ import numpy as np
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
 from mzkern.formula import find_formulas
+from mzkern.workflows._segments import places
 from mzkern.workflows.link._peaks import Peaks
-from mzkern.workflows.link._segments import places
 
 # Heavy and weak ions stray further than the reference ions, even in the best instruments.
 _LEAST_PPM = 4.0

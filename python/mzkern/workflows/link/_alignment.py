@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from mzkern._arguments import as_floats
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
+from mzkern.workflows._segments import places, totals, within
+from mzkern.workflows._statistics import MAD_TO_SIGMA
 from mzkern.workflows.link._peaks import Peaks, tolerance
-from mzkern.workflows.link._segments import places, totals, within
 from mzkern.workflows.link._settings import HYDROGEN, METHYL, Ionisation
 
 # Runs whose ends lie further apart than this, in minutes, were not made with one method.
@@ -36,7 +37,6 @@ _NEIGHBOURS = 9
 _LEAST_SPREAD_MIN = 0.005
 # The spread that the tolerance implies counts as much as this many anchors.
 _PRIOR_ANCHORS = 2
-_SIGMA_PER_MEDIAN = 1.4826
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,7 +132,7 @@ def refine(
     times = ei_times[spectrum[path]]
     fitted, misses = _smooth(times, shift[path])
     knots = np.union1d(start.ei_min, times)
-    spread = _SIGMA_PER_MEDIAN * float(np.median(misses))
+    spread = MAD_TO_SIGMA * float(np.median(misses))
     variance = (len(path) - 1) * spread**2 + _PRIOR_ANCHORS * (rt_tolerance / 3) ** 2
     return Alignment(
         knots,

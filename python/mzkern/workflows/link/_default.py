@@ -3,6 +3,7 @@
 import numpy as np
 
 from mzkern._typing import Booleans, Doubles, Integers
+from mzkern.workflows._segments import places
 from mzkern.workflows.link import _chemistry
 from mzkern.workflows.link._alignment import Alignment
 from mzkern.workflows.link._evidence import Evidence, gather
@@ -10,7 +11,6 @@ from mzkern.workflows.link._formulas import Formulas, Ranked, explain_peaks, ran
 from mzkern.workflows.link._peaks import Peaks
 from mzkern.workflows.link._result import Columns, isotope_reasons, partner_names
 from mzkern.workflows.link._runs import EiSpectra, SoftIons
-from mzkern.workflows.link._segments import places
 from mzkern.workflows.link._settings import Settings
 
 # The score for explaining a whole spectrum: a tenth of it outweighs a rare element or a partner.

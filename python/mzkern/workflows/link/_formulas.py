@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mzkern._core import link as _native
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.formula import Candidates, ElementBounds, hill_formulas, parse_elements
-from mzkern.workflows.link._segments import expand, offsets_of, owners
+from mzkern.workflows._segments import expand, offsets_of, owners
 
 Bounds = dict[str, tuple[int, int]]
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mzkern._typing import Booleans, Doubles, Integers
+from mzkern.workflows._segments import maxima, totals
 from mzkern.workflows.link._peaks import CoelutionIndex, Peaks, tolerance
 from mzkern.workflows.link._raw import Probe
-from mzkern.workflows.link._segments import maxima, totals
 
 
 class _Spacing(NamedTuple):

@@ -7,12 +7,12 @@ import numpy as np
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.formula import Rules, find_formulas
 from mzkern.signals import Run
+from mzkern.workflows._segments import maxima, places, within
 from mzkern.workflows.link._alignment import Alignment
 from mzkern.workflows.link._formulas import Formulas, Ranked, chain_fragments, rank_formulas
 from mzkern.workflows.link._peaks import Peaks
 from mzkern.workflows.link._raw import probe
 from mzkern.workflows.link._result import Columns, isotope_reasons, partner_names
-from mzkern.workflows.link._segments import maxima, places, within
 from mzkern.workflows.link._settings import Settings
 
 # All of these are the original's values, and must stay so for its results to be reproduced.

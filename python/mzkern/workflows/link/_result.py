@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from mzkern._typing import Booleans, Doubles
 from mzkern.signals import Spectrum
+from mzkern.workflows._segments import places
 from mzkern.workflows.link._alignment import Alignment
 from mzkern.workflows.link._peaks import Peaks
-from mzkern.workflows.link._segments import places
 
 if TYPE_CHECKING:
     import pandas as pd

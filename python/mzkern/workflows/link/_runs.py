@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mzkern._typing import Booleans, Doubles, Integers
+from mzkern.workflows._segments import expand, offsets_of, places, totals
 from mzkern.workflows.link._isotopes import HEAVY_TWO, HeavyTwo, find_isotopes
 from mzkern.workflows.link._peaks import CoelutionIndex, Peaks, tolerance
 from mzkern.workflows.link._raw import probe
-from mzkern.workflows.link._segments import expand, offsets_of, places, totals
 from mzkern.workflows.link._settings import Settings
 
 # Ions of one compound peak within a few scans of each other, in minutes. A wide tolerance between

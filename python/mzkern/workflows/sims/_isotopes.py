@@ -8,8 +8,8 @@ import numpy as np
 
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.formula import Nuclide, isotopes, nuclide
+from mzkern.workflows._statistics import log_bell, nearest, running_quantile
 from mzkern.workflows.sims._matches import Matches, is_principal
-from mzkern.workflows.sims._statistics import log_bell, nearest, running_quantile
 
 # The detection limit is this quantile of the intensities of so many neighbouring peaks.
 _LIMIT_QUANTILE, _LIMIT_PEAKS = 0.1, 150

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.formula import ELECTRON_MASS, Adduct, Formula, nuclide
+from mzkern.workflows._segments import Groups, within
 from mzkern.workflows.sims._lipids import bulk_lipids
 from mzkern.workflows.sims._matches import Matches, keys_of
 from mzkern.workflows.sims._peptides import ELEMENTS, MAX_RESIDUES, compositions, fragment_ions
-from mzkern.workflows.sims._statistics import Groups, expand_ranges
 
 _ADDUCTS = ("[M+H]+", "[M+Na]+", "[M+K]+", "[M-H]-")
 # Sterols and diglycerides reach the detector almost only after losing water.
@@ -158,9 +158,7 @@ def _hits(
     for name, ion, own_charge in searches:
         offset = ion.gained.mass - ion.lost.mass - charge * ELECTRON_MASS
         low, high = ((edge * size - offset) / ion.molecules for edge in edges)
-        peak, entry = expand_ranges(
-            np.searchsorted(entries.mass, low), np.searchsorted(entries.mass, high, side="right")
-        )
+        peak, entry = within(entries.mass, low, high)
         gained, lost = ion.gained.counts, ion.lost.counts
         elements = tuple(dict.fromkeys([*entries.elements, *gained, *lost]))
         change = np.array([gained.get(symbol, 0) - lost.get(symbol, 0) for symbol in elements])

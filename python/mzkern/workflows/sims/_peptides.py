@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mzkern._arguments import as_integer
 from mzkern._typing import Integers
 from mzkern.formula import Adduct
-from mzkern.workflows.sims._statistics import expand_ranges
+from mzkern.workflows._segments import expand
 
 ELEMENTS = ("C", "H", "N", "O", "S")
 MAX_RESIDUES = 6
@@ -60,7 +60,7 @@ def compositions(max_residues: int) -> tuple[Integers, NDArray[Any]]:
     counts, names = [atoms], [letters]
     last: Integers = np.arange(len(letters))
     for _ in range(max_residues - 1):
-        shorter, last = expand_ranges(last, np.full(len(last), len(letters)))
+        shorter, last = expand(last, np.full(len(last), len(letters)))
         counts.append(counts[-1][shorter] + atoms[last])
         names.append(np.char.add(names[-1][shorter], letters[last]))
     return np.concatenate(counts), np.concatenate(names)

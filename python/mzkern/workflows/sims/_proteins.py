@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mzkern._arguments import as_integer
+from mzkern.workflows._segments import expand
 from mzkern.workflows.sims._assignments import Assignments
 from mzkern.workflows.sims._matches import key_of, keys_of
 from mzkern.workflows.sims._peptides import ELEMENTS, MAX_RESIDUES, RESIDUES, fragment_ions
-from mzkern.workflows.sims._statistics import expand_ranges
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ def find_in_proteins(
                 f"proteins: more than {_MOST_MATCHES:,} stretches match; "
                 "give only the proteins that the sample may hold"
             )
-        stretch, place = expand_ranges(low, high)
+        stretch, place = expand(low, high)
         found.append(np.stack([starts[stretch], starts[stretch] + length, order[place]]))
     hits = np.concatenate(found, axis=1)
     start, end, pairing = hits[:, np.lexsort(hits[::-1])]
@@ -89,7 +89,7 @@ def protein_coverage(found: "pd.DataFrame", proteins: Mapping[str, str]) -> "pd.
     for name, sequence in proteins.items():
         own = stretches.get(name, found.iloc[:0])
         length = len("".join(sequence.split()))
-        covered = np.unique(expand_ranges(own["start"].to_numpy() - 1, own["end"].to_numpy())[1])
+        covered = np.unique(expand(own["start"].to_numpy() - 1, own["end"].to_numpy())[1])
         rows.append((name, length, own["mz"].nunique(), len(covered) / max(length, 1)))
     table = pd.DataFrame(rows, columns=["protein", "residues", "peaks", "coverage"])
     return table.sort_values("coverage", ascending=False, kind="stable", ignore_index=True)

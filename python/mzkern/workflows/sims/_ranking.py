@@ -11,6 +11,7 @@ from mzkern._arguments import as_floats, as_integer
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.formula import ElementBounds, find_formulas, hill_formulas
 from mzkern.signals import PeakList
+from mzkern.workflows._segments import Groups
 from mzkern.workflows.sims._assignments import Assignments
 from mzkern.workflows.sims._calibration import Calibration
 from mzkern.workflows.sims._isotopes import PeakIndex
@@ -18,7 +19,6 @@ from mzkern.workflows.sims._matches import Matches
 from mzkern.workflows.sims._matrices import Traces
 from mzkern.workflows.sims._recalibration import calibration_for
 from mzkern.workflows.sims._scores import score_candidates
-from mzkern.workflows.sims._statistics import Groups
 
 # Formulas whose odds are within a factor of ten of the best are in a near-tie with it.
 _NEAR_TIE = math.log(10)

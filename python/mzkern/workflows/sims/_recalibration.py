@@ -17,16 +17,11 @@ from mzkern._errors import MzkernWarning
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.formula import ElementBounds, find_formulas
 from mzkern.signals import PeakList
+from mzkern.workflows._segments import Groups, expand
+from mzkern.workflows._statistics import MAD_TO_SIGMA, log_bell, nearest
 from mzkern.workflows.sims._calibration import Calibration
 from mzkern.workflows.sims._matches import Matches
 from mzkern.workflows.sims._plausibility import plausibility
-from mzkern.workflows.sims._statistics import (
-    MAD_TO_SIGMA,
-    Groups,
-    expand_ranges,
-    log_bell,
-    nearest,
-)
 
 Search = Callable[[Doubles, float], Matches]
 """Takes m/z values and a tolerance in ppm."""
@@ -79,7 +74,7 @@ def calibrate(
         raise ValueError("calibrants must be one or more positive m/z values")
     order = np.argsort(peaks.mz)
     low, high = np.searchsorted(peaks.mz[order], true * (1 + 1e-6 * np.c_[[-window, window]]))
-    group, place = expand_ranges(low, high)
+    group, place = expand(low, high)
     if not len(group):
         raise ValueError(f"none of the {len(true)} calibrants is within {window:g} ppm of a peak")
     # Calibrants are chosen for being strong, so a taller peak is the likelier partner.

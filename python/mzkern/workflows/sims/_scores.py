@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mzkern._typing import Doubles
+from mzkern.workflows._segments import Groups
+from mzkern.workflows._statistics import MAD_TO_SIGMA, log_bell, running_quantile
 from mzkern.workflows.sims._isotopes import (
     Isotopologues,
     PeakIndex,
@@ -14,7 +16,6 @@ from mzkern.workflows.sims._isotopes import (
 from mzkern.workflows.sims._matches import Matches
 from mzkern.workflows.sims._plausibility import plausibility
 from mzkern.workflows.sims._series import Relatives
-from mzkern.workflows.sims._statistics import MAD_TO_SIGMA, Groups, log_bell, running_quantile
 
 # Belief travels one step along a series in a round. More passes change few first choices.
 _PASSES, _ROUNDS_A_PASS = 2, 3

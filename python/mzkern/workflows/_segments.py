@@ -48,3 +48,29 @@ def places(owner: Integers, values: NDArray[Any]) -> Integers:
     place = np.empty(len(order), dtype=np.int64)
     place[order] = np.arange(len(order)) - np.searchsorted(owner[order], owner[order])
     return place
+
+
+class Groups:
+    """Runs of equal values in a sorted array, such as the candidates of each peak."""
+
+    def __init__(self, labels: Integers) -> None:
+        self.starts = np.flatnonzero(np.diff(labels, prepend=-1))
+        self.sizes = np.diff(self.starts, append=len(labels))
+
+    def spread(self, values: Doubles) -> Doubles:
+        """Give every member the value of its group."""
+        return np.repeat(values, self.sizes)
+
+    def below_best(self, scores: Doubles) -> Doubles:
+        """Return how far each score lies below the best of its group."""
+        return self.spread(np.maximum.reduceat(scores, self.starts)) - scores
+
+    def best(self, scores: Doubles) -> Integers:
+        """Return the index of the first of the best members of each group."""
+        tops = np.flatnonzero(self.below_best(scores) == 0)
+        return tops[np.searchsorted(tops, self.starts)]
+
+    def shares(self, scores: Doubles) -> Doubles:
+        """Turn log weights into shares that add up to 1 in each group."""
+        weights = np.exp(-self.below_best(scores))
+        return weights / self.spread(np.add.reduceat(weights, self.starts))
