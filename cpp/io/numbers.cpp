@@ -27,7 +27,7 @@ double round_slowly(std::string_view mantissa, int exponent) {
   char* end = std::copy_if(mantissa.begin(), mantissa.end(), text, is_digit);
   *end++ = 'e';
   end = std::to_chars(end, std::end(text) - 1, exponent).ptr;
-#ifdef __cpp_lib_to_chars
+#if defined(__cpp_lib_to_chars) && !defined(__APPLE__)  // before macOS 26 it reads no doubles
   double value = kNotANumber;
   std::from_chars(text, end, value);
 #else
