@@ -9,6 +9,7 @@ import numpy as np
 
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
+from mzkern.signals._nearest import nearest_unsorted
 from mzkern.signals._tolerance import Tolerance, given_tolerance
 from mzkern.signals._traces import SECONDS_PER_UNIT, IonTraces
 
@@ -77,7 +78,7 @@ def _match(first: IonTraces, other: IonTraces, tolerance: Tolerance) -> Integers
     open_there = np.setdiff1d(np.arange(len(other.mz)), matches)
     if len(open_here) and len(open_there):
         here, there = first.mz[open_here], other.mz[open_there]
-        forth, back = _nearest_places(there, here), _nearest_places(here, there)
+        forth, back = nearest_unsorted(there, here), nearest_unsorted(here, there)
         mutual = back[forth] == np.arange(len(here))
         good = mutual & (np.abs(there[forth] - here) <= tolerance.at(here))
         matches[open_here[good]] = open_there[forth[good]]
@@ -87,11 +88,6 @@ def _match(first: IonTraces, other: IonTraces, tolerance: Tolerance) -> Integers
 def _unique_labels(traces: IonTraces) -> dict[str, int]:
     counts = collections.Counter(traces.labels)
     return {label: i for i, label in enumerate(traces.labels) if label and counts[label] == 1}
-
-
-def _nearest_places(values: Doubles, wanted: Doubles) -> Integers:
-    order = np.argsort(values, kind="stable")
-    return order[np.searchsorted((values[order[:-1]] + values[order[1:]]) / 2, wanted)]
 
 
 def _continued_axis(parts: Sequence[IonTraces]) -> Doubles:

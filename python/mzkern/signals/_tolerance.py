@@ -8,6 +8,7 @@ import numpy as np
 
 from mzkern._arguments import as_number
 from mzkern._typing import Doubles
+from mzkern.signals._nearest import nearest
 from mzkern.signals._spool import Spool
 
 _SAMPLED_PLACES = 24
@@ -133,14 +134,14 @@ def _chains(spool: Spool, start: int, neighbours: int) -> Doubles:
     reach = np.minimum(_MATCH_SHARE * np.minimum(gaps[:-1], gaps[1:]), _FARTHEST_MATCH_DA)
     chains = mz[np.newaxis]
     for step in range(1, neighbours + 1):
-        nearest = _nearest(spool.points(start + step)[0], chains[0])
-        kept = np.flatnonzero(np.abs(nearest - chains[0]) <= reach)
-        chains, reach = np.vstack([chains, nearest]).take(kept, axis=1), reach[kept]
+        closest = _closest_values(spool.points(start + step)[0], chains[0])
+        kept = np.flatnonzero(np.abs(closest - chains[0]) <= reach)
+        chains, reach = np.vstack([chains, closest]).take(kept, axis=1), reach[kept]
     return chains
 
 
-def _nearest(rising: Doubles, wanted: Doubles) -> Doubles:
+def _closest_values(rising: Doubles, wanted: Doubles) -> Doubles:
     """Return the value that is nearest to each wanted one; infinity if there is none."""
     if not len(rising):
         return np.full(len(wanted), math.inf)
-    return rising[np.searchsorted((rising[:-1] + rising[1:]) / 2, wanted)]
+    return rising[nearest(rising, wanted)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mzkern._typing import Doubles, Integers
+from mzkern._typing import Doubles
 
 MAD_TO_SIGMA = 1.4826
 # Student's t with few degrees of freedom: one outlying measurement cannot veto a formula.
@@ -21,8 +21,3 @@ def running_quantile(x: Doubles, y: Doubles, at: Doubles, *, share: float, size:
     levels = [np.sort(y[members])[int(share * len(members))] for members in bins]
     curve: Doubles = np.interp(at, middles, levels)
     return curve
-
-
-def nearest(ordered: Doubles, targets: Doubles) -> Integers:
-    """Return the index of the value of a sorted array that is closest to each target."""
-    return np.searchsorted((ordered[:-1] + ordered[1:]) / 2, targets)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from mzkern._arguments import as_floats
 from mzkern._typing import Doubles, Integers
+from mzkern.signals._nearest import nearest_unsorted
 
 # A point's influence on a cubic spline falls by 3.7 times a knot, so farther ones do not matter.
 _SPLINE_REACH = 16
@@ -61,9 +62,7 @@ def negative_share(values: Doubles) -> float:
 
 def match_channels(mz: Doubles, among: Doubles, ppm: float) -> Integers:
     """Return the index of the nearest of ``among`` for each m/z, or -1 if it is beyond ``ppm``."""
-    order = np.argsort(among, kind="stable")
-    rising = among[order]
-    nearest = order[np.searchsorted((rising[1:] + rising[:-1]) / 2, mz)]
+    nearest = nearest_unsorted(among, mz)
     return np.where(np.abs(among[nearest] - mz) <= 1e-6 * ppm * mz, nearest, -1)
 
 

@@ -91,7 +91,6 @@ def _choose(matrix: Doubles, shapes: ShapeFit, offset: float, threads: int) -> S
         residual -= (weights * residual).sum(axis=0) / weights.sum(axis=0)
         return float((weights * residual**2).sum())
 
-    # Nothing is gained by fitting better than the noise.
     enough = _CLEARLY_BETTER * misfit(shapes.profiles, shapes.spectra)
     # A misfit of one a bin is noise, and nothing is gained by fitting better.
     if enough > _CLEARLY_BETTER * matrix.size and matrix.max() > 0:

@@ -8,7 +8,8 @@ import numpy as np
 
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.formula import Nuclide, isotopes, nuclide
-from mzkern.workflows._statistics import log_bell, nearest, running_quantile
+from mzkern.signals._nearest import nearest
+from mzkern.workflows._statistics import log_bell, running_quantile
 from mzkern.workflows.sims._matches import Matches, is_principal
 
 # The detection limit is this quantile of the intensities of so many neighbouring peaks.

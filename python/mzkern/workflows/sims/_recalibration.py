@@ -17,8 +17,9 @@ from mzkern._errors import MzkernWarning
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.formula import ElementBounds, find_formulas
 from mzkern.signals import PeakList
+from mzkern.signals._nearest import nearest
 from mzkern.workflows._segments import Groups, expand
-from mzkern.workflows._statistics import MAD_TO_SIGMA, log_bell, nearest
+from mzkern.workflows._statistics import MAD_TO_SIGMA, log_bell
 from mzkern.workflows.sims._calibration import Calibration
 from mzkern.workflows.sims._matches import Matches
 from mzkern.workflows.sims._plausibility import plausibility
