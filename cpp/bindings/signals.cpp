@@ -40,7 +40,7 @@ template <class Accumulator>
 void add_block(Accumulator& self, const py::array& mz, const py::array& intensity,
                const py::array& offsets) {
   const ScanBlock block = block_of(mz, intensity, offsets);
-  const py::gil_scoped_release released;
+  const WithoutGil released;
   self.add(block);
 }
 
@@ -74,7 +74,7 @@ void fill(const Windows& windows, const py::array& mz, const py::array& intensit
   if (traces.rows != block.scans() || traces.columns != windows.size()) {
     throw py::value_error("traces must be scans x windows");
   }
-  const py::gil_scoped_release released;
+  const WithoutGil released;
   fill_traces(block, windows, traces);
 }
 

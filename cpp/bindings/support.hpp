@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "bindings/gil.hpp"
 #include "runtime/executor.hpp"
 #include "runtime/matrix.hpp"
 
@@ -17,15 +18,11 @@ namespace mzkern::bindings {
 
 namespace py = pybind11;
 
-// Calls kernel(executor) with the GIL released. That is safe because a kernel sees only views of
-// arrays which the calling frame keeps alive. Ctrl-C raises KeyboardInterrupt out of it.
+// Calls kernel(executor) with the GIL released. Ctrl-C raises KeyboardInterrupt out of it.
 template <class Kernel>
 auto run_without_gil(int threads, Kernel&& kernel) {
-  Executor executor(threads, [] {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  });
-  const py::gil_scoped_release released;
+  WithoutGil released;
+  Executor executor(threads, [&] { released.check_signals(); });
   return kernel(executor);
 }
 

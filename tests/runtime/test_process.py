@@ -161,6 +161,38 @@ def test_a_signal_handler_may_call_a_kernel_while_another_runs():
     np.testing.assert_equal(found, [call("correlate_pairs")])
 
 
+EXIT_DURING_A_CALL = """
+import sys, threading, time
+import numpy as np
+import mzkern
+
+class SlowExit:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.3)  # long enough for the kernel to ask for the GIL
+
+def keep_correlating(data):
+    while True:
+        started.set()
+        mzkern.correlate(data, 0, threads=2)
+
+trace = np.random.default_rng(0).random((2000, 1))
+mzkern.correlate(trace, 0)
+started, sys.slow_exit = threading.Event(), SlowExit()
+data = np.broadcast_to(trace, (2000, int(sys.argv[1])))
+threading.Thread(target=keep_correlating, args=[data], daemon=True).start()
+started.wait()
+time.sleep(0.1)
+"""
+
+
+@pytest.mark.whole_process
+@pytest.mark.parametrize("ions", [1000, 10_000_000], ids=["between calls", "within one"])
+def test_python_may_exit_while_a_daemon_thread_is_in_a_kernel(ions):
+    command = [sys.executable, "-c", EXIT_DURING_A_CALL, str(ions)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 OUT_OF_MEMORY = """
 import resource
 import numpy as np
