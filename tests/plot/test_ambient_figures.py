@@ -61,4 +61,4 @@ def test_small_spectra_escape_text_and_may_be_empty():
 
 def test_a_label_is_not_written_across_a_taller_stick(ax):
     plot_spectrum([100, 200, 207, 214, 300], [10, 100, 60, 30, 1], ax=ax)
-    assert [text.get_text() for text in ax.texts] == ["200.0000", "100.0000"]
+    assert [text.get_text() for text in ax.texts] == ["200", "100"]

@@ -51,9 +51,11 @@ def plot_spectrum(
     )[0].sticky_edges.y.append(0.0)
     ax.margins(y=0.12)
     ax.set(xlabel="m/z", ylabel="intensity")
+    spec = mz_format(positions)
     for peak in labelled_peaks(positions, heights, shown, annotate):
+        text = format(positions[peak], spec) if annotations is None else annotations[peak]
         ax.annotate(
-            f"{positions[peak]:.4f}" if annotations is None else _style.literal(annotations[peak]),
+            _style.literal(text),
             (positions[peak], heights[peak]),
             xytext=(0, 2 if heights[peak] > 0 else -9),
             textcoords="offset points",
@@ -61,6 +63,11 @@ def plot_spectrum(
             fontsize=8,
         )
     return ax
+
+
+def mz_format(mz: Doubles) -> str:
+    """Return the format for m/z labels: four decimals, or as few as all of the values have."""
+    return next((f".{count}f" for count in range(4) if (mz.round(count) == mz).all()), ".4f")
 
 
 def visible_sticks(positions: Doubles, heights: Doubles, *, slots: int = _STICK_SLOTS) -> list[int]:

@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 
 from mzkern._typing import Doubles
-from mzkern.plot._basic import labelled_peaks, visible_sticks
+from mzkern.plot._basic import labelled_peaks, mz_format, visible_sticks
 
 _WIDTH, _HEIGHT = 340, 170
 _LEFT, _RIGHT, _TOP, _BOTTOM = 28, 312, 50, 148  # the plot area; peak labels stand above it
@@ -32,7 +32,7 @@ def spectrum_svg(
         sticks = "".join(f"M{x[peak]:.1f} {_BOTTOM}V{y[peak]:.1f}" for peak in shown)
         parts += [_axis(*span), f'<path d="{sticks}" stroke="{color}" stroke-width="1.3"/>']
         for peak in labelled_peaks(mz, intensity, shown, _LABELS, spacing=_LABEL_SPACING):
-            label = f"{mz[peak]:.4f}" if annotations is None else annotations[peak]
+            label = format(mz[peak], mz_format(mz)) if annotations is None else annotations[peak]
             parts += [
                 _text(x[peak], y[peak] - 3 - _LINE_HEIGHT * row, line)
                 for row, line in enumerate(reversed(label.splitlines()))
