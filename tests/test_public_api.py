@@ -38,7 +38,11 @@ def members_of(kind):
     own = [base for base in kind.__mro__ if base.__module__.startswith("mzkern")]
     for name in sorted({name for base in own for name in vars(base) if name[0] != "_"}):
         member = getattr(kind, name)
-        is_ours = inspect.isroutine(member) and member.__module__.startswith("mzkern")
+        is_ours = (
+            callable(member)
+            and inspect.isroutine(member)
+            and member.__module__.startswith("mzkern")
+        )
         yield f".{name}{signature_of(member) if is_ours else ''}"
     if any("__init__" in vars(base) for base in own):
         yield signature_of(kind)

@@ -141,6 +141,14 @@ def test_bad_arguments_are_named(call, message):
         call()
 
 
+@pytest.mark.parametrize("ions", [3, 8, 40])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_narrow_chunks_of_long_traces_change_no_bit(ions, dtype):
+    data = np.random.default_rng(0).random((2100, ions), dtype)
+    found = cluster.correlate(da.from_array(data, (-1, (1, ions - 1))), 0)
+    np.testing.assert_equal(vars(found), vars(mzkern.correlate(data, 0)))
+
+
 def test_a_real_image(data_dir, tmp_path):
     source = data_dir / "sims" / "poplar_image.npz"
     io.convert(source, tmp_path / "poplar.zarr")

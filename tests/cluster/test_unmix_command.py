@@ -68,7 +68,7 @@ def test_an_interrupted_fit_goes_on(unmix, cli, tmp_path, monkeypatch):
         if len(iterations) == 4:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("mzkern.cli._unmix.progress", lambda *_: contextlib.nullcontext(update))
+    monkeypatch.setattr("mzkern.cli._unmix.progress_bar", lambda *_: contextlib.nullcontext(update))
     folder = tmp_path / "zarr"
     stopped = cli("unmix", tmp_path / "data.zarr", "-o", folder, "--max-iter", 6, "-k", 3)
     assert stopped.status == 130

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 import mzkern
 from mzkern._arguments import as_choice, as_integer
-from mzkern._typing import Doubles
+from mzkern._typing import Doubles, Floats
 from mzkern.cluster._arrays import as_dask, chunk_places, task_threads, whole_along
 from mzkern.correlation import Correlation
+from mzkern.correlation._problem import MOST_SPREAD_IONS
 from mzkern.formula import Adduct, Candidates, Rules, SearchTooLargeError
 from mzkern.formula._bounds import ElementBounds
 from mzkern.formula._rules import Limits
@@ -46,18 +47,24 @@ def correlate(
             raise ValueError(f"reference is ion {ion}, but data has {traces.shape[1]} ions")
         trace = _dense(traces[:, [ion]].compute())[:, 0]
     options = {"dt": dt, "lowpass": lowpass, "center": center, "threads": task_threads(threads)}
-    _correlate_block(np.empty((len(traces), 0)), trace, options)  # bad arguments fail here
-    shared = _once(trace)
+    _correlate_block(np.empty((len(traces), 0)), trace, 0, options)  # bad arguments fail here
+    shared, least_ions = _once(trace), min(traces.shape[1], MOST_SPREAD_IONS + 1)
     parts = _compute(
-        delayed(_correlate_block)(block, shared, options)
+        delayed(_correlate_block)(block, shared, least_ions, options)
         for block in whole_along(traces, 0).to_delayed().ravel()
     )
-    names = [field.name for field in dataclasses.fields(Correlation)]
-    return Correlation(*(np.concatenate([getattr(part, n) for part in parts]) for n in names))
+    return Correlation(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _correlate_block(block: Any, trace: Any, options: dict[str, Any]) -> Correlation:
-    return mzkern.correlate(_dense(block), trace, **options)
+def _correlate_block(
+    block: Any, trace: Any, least_ions: int, options: dict[str, Any]
+) -> list[Floats]:
+    """Return the measures. A narrow block is filled up, so that it rounds as the whole would."""
+    block, ions = _dense(block), block.shape[1]
+    if 0 < ions < least_ions:
+        block = block[:, np.arange(least_ions) % ions]
+    found = mzkern.correlate(block, trace, **options)
+    return [getattr(found, field.name)[:ions] for field in dataclasses.fields(found)]
 
 
 def nnls(

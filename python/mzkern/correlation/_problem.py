@@ -26,6 +26,9 @@ _MAX_REACH_IN_SCANS = 2**16
 # The float32 kernel ranks lags as 32-bit integers.
 _MAX_SCANS = 2**29
 
+# The widest vector's lanes. Up to so many ions, their number decides how the kernel rounds.
+MOST_SPREAD_IONS = 16
+
 # Planning costs as much as correlating a few traces, so the last plans are kept: under 5 MB each.
 _MAX_KEPT_LENGTH = 2**18
 _kept_settings = functools.lru_cache(maxsize=4)(_native.Settings)
