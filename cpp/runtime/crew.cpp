@@ -62,7 +62,8 @@ class Crew::Room : public std::enable_shared_from_this<Room> {
     std::unique_lock lock(mutex_);
     is_closed_ = true;
     offered_.notify_all();
-    progressed_.wait(lock, [&] { return helpers_ == 0; });
+    // The wait without a time limit would need the libstdc++ of GCC 12 at run time.
+    while (helpers_ > 0) progressed_.wait_for(lock, kLinger);
   }
 
  private:
