@@ -35,9 +35,12 @@ def pytest_ignore_collect(collection_path, config):
     return None if is_native else True
 
 
-@pytest.fixture(params=runtime.available_isas())
+ISAS = [runtime.active_isa()] if os.environ.get("MZKERN_ISA") else runtime.available_isas()
+
+
+@pytest.fixture(params=ISAS)
 def isa(request):
-    """Run the test once on each instruction set of this machine."""
+    """Run the test once on each instruction set of this machine, or on the one that is forced."""
     before = runtime.active_isa()
     runtime.select_isa(request.param)
     yield request.param
