@@ -88,6 +88,7 @@ def _race(
         partial(ours, threads=2),
         partial(theirs, peer),
         data.max,
+        rounds=8,
         seconds=seconds,
     )
     return Row(
@@ -111,7 +112,8 @@ def x1() -> Iterator[Row]:
 
 def x2() -> Iterator[Row]:
     for dtype, goal in ((np.float64, 3), (np.float32, 5)):
-        yield _race("X2", simulated_traces(20_000, 4_096, dtype), goal, scaling=True)
+        yield _race("X2", simulated_traces(20_000, 4_096, dtype), goal, scaling=True, seconds=45)
+    yield _race("X2 F", simulated_traces(20_000, 4_096, np.float32), 5, order="F", seconds=25)
 
 
 def x3() -> Iterator[Row]:

@@ -22,6 +22,9 @@ constexpr Index kBinsPerTask = 1 << 14;
 constexpr Index kPanelReferences = 64;
 constexpr Index kPanelBytes = 8 << 20;  // long traces get smaller panels
 
+// Among so many blocks, neither one more that is partly filled nor longer tasks are felt.
+constexpr Index kManyBlocks = 32;
+
 // Runs run(task, correlator) for each task, with one Correlator a thread.
 template <class T>
 void for_each_task(Index tasks, const Setup<T>& setup, MatrixView<const T> data, Executor& executor,
@@ -37,9 +40,8 @@ void for_each_task(Index tasks, const Setup<T>& setup, MatrixView<const T> data,
 // there read one cache line a scan and not two, and that reading is a quarter of a large call.
 template <class T>
 Index ions_before_alignment(MatrixView<const T> data) {
-  constexpr Index kLeastBlocks = 32;  // so that one more, partly filled, is not felt
   const bool rows_align = data.column_stride == 1 && data.row_stride % kLanes<T> == 0;
-  if (!rows_align || data.columns < kLeastBlocks * kLanes<T>) return 0;
+  if (!rows_align || data.columns < kManyBlocks * kLanes<T>) return 0;
   return -reinterpret_cast<std::uintptr_t>(data.data) % kVectorBytes / sizeof(T);
 }
 
@@ -48,18 +50,18 @@ template <class T, class Report>
 void against_reference(MatrixView<const T> data, const ReferenceBin<T>* reference,
                        const Settings& settings, Executor& executor, Report&& report) {
   const Setup<T> setup(settings, executor);
-  const Index ions_per_task = ceil_div(kBinsPerTask, settings.plan.bins()) * kLanes<T>;
+  const bool in_twos =
+      Correlator<T>::reads_in_twos(data) && data.columns >= kManyBlocks * kLanes<T>;
+  const Index blocks_per_task = round_up(ceil_div(kBinsPerTask, settings.plan.bins()), 1 + in_twos);
+  const Index ions_per_task = blocks_per_task * kLanes<T>;
   const Index leading = ions_before_alignment(data);
   const Index origin = leading > 0 ? leading - ions_per_task : 0;  // of the first task
   const Index tasks = ceil_div(data.columns - origin, ions_per_task);
   for_each_task<T>(tasks, setup, data, executor, [&](Index task, Correlator<T>& correlator) {
     const Index start = origin + task * ions_per_task;
     const Index end = std::min(start + ions_per_task, data.columns);
-    for (Index first = std::max<Index>(start, 0); first < end; first += kLanes<T>) {
-      const auto block = Block<T>::starting_at(first, end);
-      correlator.correlate(block, reference);
-      report(first, block.count, correlator);
-    }
+    correlator.correlate(std::max<Index>(start, 0), end, reference,
+                         [&](Index first, int count) { report(first, count, correlator); });
   });
 }
 

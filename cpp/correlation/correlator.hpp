@@ -37,11 +37,30 @@ class Correlator {
         bins_(plan_.bins()),
         stretch_maxima_(ceil_div(plan_.length / 4, kStretch)) {}
 
-  // Correlates a block with one reference. No spectrum outlives its stay in the cache.
-  [[gnu::noinline]] void correlate(const Block<T>& block, const ReferenceBin<T>* reference) {
-    load(block, bins_.data());
-    const CorrelateStep<T> step{start_product(reference), Lookahead<T>::after(block, data_)};
-    setup_.transform.run(bins_.data(), step);
+  // With too many scans for a Lookahead, each visit to a page should serve two blocks.
+  static bool reads_in_twos(MatrixView<const T> data) {
+    return data.column_stride == 1 && data.rows > Lookahead<T>::kMostScans;
+  }
+
+  // Correlates the ions from `first` to `end` with one reference, and calls report(ion, count)
+  // after each block. No spectrum outlives its stay in the cache.
+  template <class Report>
+  void correlate(Index first, Index end, const ReferenceBin<T>* reference, Report&& report) {
+    constexpr int kWidth = kLanes<T>;
+    for (; reads_in_twos(data_) && end - first >= 2 * kWidth; first += 2 * kWidth) {
+      if (second_.size() == 0) second_ = Buffer<Vec<T>>(data_.rows);
+      correlate_block(data_, Block<T>::starting_at(first, end), reference, second_.data());
+      report(first, kWidth);
+      const auto* copy = reinterpret_cast<const T*>(second_.data());
+      correlate_block({copy, data_.rows, kWidth, kWidth, 1}, Block<T>::starting_at(0, kWidth),
+                      reference);
+      report(first + kWidth, kWidth);
+    }
+    for (; first < end; first += kWidth) {
+      const auto block = Block<T>::starting_at(first, end);
+      correlate_block(data_, block, reference);
+      report(first, block.count);
+    }
   }
 
   // Transforms a block, to correlate it with several references or to make references of it.
@@ -50,7 +69,7 @@ class Correlator {
       kept_ = Buffer<Complex<T>>(plan_.bins());
       magnitudes_ = Buffer<Vec<T>>(plan_.bins());
     }
-    load(block, kept_.data());
+    load(data_, block, kept_.data(), nullptr);
     setup_.transform.run(kept_.data(), KeepStep<T>{magnitudes_.data()});
   }
 
@@ -86,6 +105,14 @@ class Correlator {
   }
 
  private:
+  [[gnu::noinline]] void correlate_block(MatrixView<const T> source, const Block<T>& block,
+                                         const ReferenceBin<T>* reference,
+                                         Vec<T>* next_block = nullptr) {
+    load(source, block, bins_.data(), next_block);
+    const CorrelateStep<T> step{start_product(reference), Lookahead<T>::after(block, source)};
+    setup_.transform.run(bins_.data(), step);
+  }
+
   Correlogram<T> correlogram() const { return {setup_.transform.halves(bins_.data()), data_.rows}; }
 
   Product<T> start_product(const ReferenceBin<T>* reference) {
@@ -94,15 +121,16 @@ class Correlator {
   }
 
   // Puts the standardised traces in both halves. Dividing by their lengths waits for the results.
-  [[gnu::noinline]] void load(const Block<T>& block, Complex<T>* bins) {
+  [[gnu::noinline]] void load(MatrixView<const T> source, const Block<T>& block, Complex<T>* bins,
+                              Vec<T>* next_block) {
     const Halves<T> halves = setup_.transform.halves(bins);
     Complex<T>* const folded = halves.cyclic;
     // The pairs below `full` hold two scans, those below `early` one, and the rest none.
     const Index early = std::min(data_.rows, halves.pairs), full = data_.rows - early;
 
     Extent<T> extent;
-    read_scans(data_, block, 0, early, &folded->re, 2, extent);
-    read_scans(data_, block, early, data_.rows, &folded->im, 2, extent);
+    read_scans(source, block, 0, early, &folded->re, 2, extent, next_block);
+    read_scans(source, block, early, data_.rows, &folded->im, 2, extent, next_block);
     const auto sum_of = [=](auto f) {
       return accurate_sum<T>(0, full, [=](Index t) { return f(folded[t].re) + f(folded[t].im); }) +
              accurate_sum<T>(full, early, [=](Index t) { return f(folded[t].re); });
@@ -128,7 +156,7 @@ class Correlator {
   const Plan& plan_;
   MatrixView<const T> data_;
   Buffer<Complex<T>> bins_, kept_;
-  Buffer<Vec<T>> magnitudes_, stretch_maxima_;
+  Buffer<Vec<T>> second_, magnitudes_, stretch_maxima_;
   Vec<T> inverse_norms_{};
   SpectrumSums<T> sums_;
 };

@@ -40,13 +40,14 @@ struct Block {
 // The memory of the next block, as pieces of one vector each, to fetch while computing.
 template <class T>
 struct Lookahead {
+  // Each scan of a wide C-ordered matrix lies on another page. With more scans than this the
+  // processor forgets the pages before they are read, and would look each of them up twice.
+  static constexpr Index kMostScans = 1280;
+
   const T* first;
   Index stride, last;
 
   static Lookahead after(const Block<T>& block, MatrixView<const T> data) {
-    // Each scan of a wide C-ordered matrix lies on another page. With more scans than this the
-    // processor forgets the pages before they are read, and would look each of them up twice.
-    constexpr Index kMostScans = 1280;
     const Index next = block.ions[0] + kLanes<T>, last_ion = next + kLanes<T> - 1;
     if (last_ion < data.columns && data.rows <= kMostScans) {
       // A vector may straddle two cache lines, but the first came with the block before.
@@ -98,10 +99,12 @@ struct Extent {
 };
 
 // Copies the scans from `first` to `end` to every `step`th vector of `target`, and widens the
-// extent by them. Idle lanes repeat some trace.
+// extent by them. Idle lanes repeat some trace. If there is a `next_block`, the data is C-ordered,
+// and the scans of the block after this one are copied there on the way.
 template <class T>
 [[gnu::noinline]] void read_scans(MatrixView<const T> data, const Block<T>& block, Index first,
-                                  Index end, Vec<T>* target, Index step, Extent<T>& extent) {
+                                  Index end, Vec<T>* target, Index step, Extent<T>& extent,
+                                  Vec<T>* next_block = nullptr) {
   // Rows lie too far apart for the processor to foresee. This many cover the memory's latency.
   constexpr Index kRowsAhead = 16;
   constexpr int kSide = kLanes<T>;
@@ -121,6 +124,13 @@ template <class T>
   Index t = first;
   if (data.column_stride == 1 && block.is_full_and_adjacent()) {
     const T* const row = traces[0];
+    for (; next_block && t < end; ++t) {
+      const T* const ahead = row + std::min(t + kRowsAhead / 2, data.rows - 1) * data.row_stride;
+      __builtin_prefetch(ahead);
+      __builtin_prefetch(ahead + 2 * kSide - 1);
+      take(load(row + t * data.row_stride));
+      next_block[t] = load(row + t * data.row_stride + kSide);
+    }
     for (; t < end; ++t) {
       const T* const ahead = row + std::min(t + kRowsAhead, data.rows - 1) * data.row_stride;
       __builtin_prefetch(ahead);

@@ -190,6 +190,13 @@ def test_no_bit_depends_on_threads_layout_or_neighbours(isa, dtype):
     assert_identical(correlate_pairs(few, threads=2), correlate_pairs(few, threads=1))
 
 
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_a_wide_matrix_of_many_scans_gives_the_same_in_both_orders(isa, dtype):
+    data = noise(1300, 592, dtype)[:, 3:]
+    expected = correlate(np.asfortranarray(data), 5, threads=1)
+    assert_identical(correlate(data, 5, threads=2), expected)
+
+
 @pytest.mark.parametrize(
     ("dtype", "exponents"), [(np.float64, (-1060, -664, 664, 1016)), (np.float32, (-140, -80, 120))]
 )
