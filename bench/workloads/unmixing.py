@@ -66,11 +66,8 @@ def _nnls_rows(
     x, norms = ours()
     check(np.allclose(x, _spams(a, b).toarray(), rtol=0, atol=1e-6), "solutions against SPAMS's")
     scipy_call, scipy_factor = _scipy_sample(a, b, x, norms)
-    one, two, spams, scipy, limit = race(
-        *(ours, partial(ours, threads=2), partial(_spams, a, b), scipy_call, lambda: a.T @ b),
-        rounds=12,
-        seconds=20,
-    )
+    calls = (ours, partial(ours, threads=2), partial(_spams, a, b), scipy_call, lambda: a.T @ b)
+    one, two, spams, scipy, limit = race(*calls, rounds=12, seconds=20)
     yield Row(name, one, spams, "SPAMS", goal, two, scaling_goal, limit, peak_memory(ours))
     note = f"SciPy timed on 1/{scipy_factor:.0f} of the columns"
     yield Row(name, one, scipy * scipy_factor, "SciPy", 80, note=note)

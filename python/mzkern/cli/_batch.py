@@ -119,19 +119,11 @@ def _results(
     jobs: Sequence[Job], workers: Workers
 ) -> Iterator[tuple[Job, Callable[[], tuple[str, list[str]]]]]:
     """Yield each job with a call that returns its result or raises its error."""
-    sent = map(_with_absolute_paths, jobs) if workers.on_cluster else jobs
-    for place, result in workers.run([job.run for job in sent]):
+    for place, result in workers.run([_as_sent(job, workers).run for job in jobs]):
         yield jobs[place], result
 
 
-def _with_absolute_paths(job: Job) -> Job:
-    moved = {name: _absolute(getattr(job, name)) for name in ("inputs", "folder", "settings")}
+def _as_sent(job: Job, workers: Workers) -> Job:
+    with_paths = ("inputs", "folder", "settings")
+    moved = {name: workers.as_sent(getattr(job, name)) for name in with_paths}
     return dataclasses.replace(job, **moved)
-
-
-def _absolute(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _absolute(item) for name, item in value.items()}
-    if type(value) in (tuple, list):
-        return type(value)(map(_absolute, value))
-    return value.absolute() if isinstance(value, Path) else value

@@ -168,11 +168,7 @@ def _tables(
     work: Callable[[Source], tuple[Columns, str]], sources: Sequence[Source], workers: Workers
 ) -> Iterator[tuple[Source, Callable[[], tuple[Columns, str]]]]:
     """Yield each source, in order, with a call that returns its table or raises its error."""
-    sent = [
-        each.absolute() if workers.on_cluster and isinstance(each, Path) else each
-        for each in sources
-    ]
-    calls = [functools.partial(work, source) for source in sent]
+    calls = [functools.partial(work, workers.as_sent(source)) for source in sources]
     for place, table in workers.run(calls, in_order=True):
         yield sources[place], table
 

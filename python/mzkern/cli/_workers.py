@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -45,13 +46,16 @@ class Workers:
         with connect(workers=self.count, scheduler=self.scheduler) as client:
             yield client
 
+    def as_sent(self, value: Any) -> Any:
+        """Make the paths in a value absolute for a worker, which has its own working directory."""
+        return _absolute(value) if self.on_cluster else value
+
     def run(
         self, calls: Sequence[Callable[[], _Result]], *, in_order: bool = False
     ) -> Iterator[tuple[int, Callable[[], _Result]]]:
         """Yield each call's place, with a call that returns its result or raises its error.
 
-        On a cluster the calls must pickle and hold absolute paths, since a worker has its own
-        working directory.
+        On a cluster the calls must pickle, and hold their paths ``as_sent``.
         """
         if not calls or not self.on_cluster:
             yield from enumerate(calls)
@@ -79,6 +83,14 @@ def worker_options(command: Callable[..., None]) -> Callable[..., None]:
         command(workers=Workers(workers, scheduler), **rest)
 
     return with_workers
+
+
+def _absolute(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _absolute(item) for name, item in value.items()}
+    if type(value) in (tuple, list):
+        return type(value)(map(_absolute, value))
+    return value.absolute() if isinstance(value, Path) else value
 
 
 def _run_on_worker(call: Callable[[], _Result]) -> tuple[_Result, list[str]]:

@@ -31,8 +31,9 @@ def spectrum_svg(
         y = _BOTTOM - (_BOTTOM - _TOP) * intensity / intensity[shown[0]]
         sticks = "".join(f"M{x[peak]:.1f} {_BOTTOM}V{y[peak]:.1f}" for peak in shown)
         parts += [_axis(*span), f'<path d="{sticks}" stroke="{color}" stroke-width="1.3"/>']
+        spec = mz_format(mz)
         for peak in labelled_peaks(mz, intensity, shown, _LABELS, spacing=_LABEL_SPACING):
-            label = format(mz[peak], mz_format(mz)) if annotations is None else annotations[peak]
+            label = format(mz[peak], spec) if annotations is None else annotations[peak]
             parts += [
                 _text(x[peak], y[peak] - 3 - _LINE_HEIGHT * row, line)
                 for row, line in enumerate(reversed(label.splitlines()))
