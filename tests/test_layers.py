@@ -11,6 +11,7 @@ PACKAGE = ROOT / "python" / "mzkern"
 LEVELS = [
     {"correlation", "formula", "unmixing"},
     {"signals", "estimators"},
+    {"annotation"},
     {"io", "simulate"},
     {"workflows"},
     {"cluster"},
@@ -30,7 +31,7 @@ def layers_imported_by(path):
                     yield layer
 
 
-@pytest.mark.parametrize("layer", LEVEL_OF)
+@pytest.mark.parametrize("layer", sorted(LEVEL_OF))
 def test_imports_go_down(layer):
     paths = [*(PACKAGE / layer).rglob("*.py"), *PACKAGE.glob(f"{layer}.py")]
     assert paths
@@ -41,6 +42,27 @@ def test_imports_go_down(layer):
         if other != layer and LEVEL_OF[other] >= LEVEL_OF[layer]
     }
     assert not upward
+
+
+def private_imports_of(path):
+    """Yield each private module or name that a file imports, with the package that owns it."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{path} has a relative import"
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for name in (f"{prefix}{alias.name}" for alias in node.names):
+                if name.startswith("mzkern.") and "._" in name:
+                    yield name, name.partition("._")[0]
+
+
+def test_private_modules_stay_in_their_package():
+    imports = [
+        (".".join(path.relative_to(PACKAGE.parent).parts), name, owner)
+        for path in PACKAGE.rglob("*.py")
+        for name, owner in private_imports_of(path)
+    ]
+    assert imports
+    assert [(user, name) for user, name, owner in imports if not user.startswith(f"{owner}.")] == []
 
 
 def test_workflows_touch_no_files():

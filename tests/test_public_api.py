@@ -14,7 +14,7 @@ from pathlib import Path
 import click
 
 import mzkern
-from mzkern.cli import _main
+from mzkern.cli.commands import COMMANDS, load_command
 
 PINNED = Path(__file__).with_name("public_api.txt")
 
@@ -22,6 +22,8 @@ PINNED = Path(__file__).with_name("public_api.txt")
 def public_modules():
     found = (module.name for module in pkgutil.walk_packages(mzkern.__path__, "mzkern."))
     names = [name for name in found if "._" not in name]
+    # An object is described under its first name, and sims has the older names of annotation's.
+    names.sort(key="mzkern.annotation".__eq__)
     return [importlib.import_module(name) for name in ("mzkern", *names)]
 
 
@@ -60,8 +62,8 @@ def describe_api():
             )
             if inspect.isclass(value) and is_new:
                 lines += [path + member for member in members_of(value)]
-    for name in _main._COMMANDS:
-        command = importlib.import_module(f"mzkern.cli._{name}").command
+    for name in COMMANDS:
+        command = load_command(name)
         options = (option for option in command.params if isinstance(option, click.Option))
         flags = sorted(flag for option in options for flag in option.opts + option.secondary_opts)
         lines.append(" ".join(["mzkern", name, *flags]))

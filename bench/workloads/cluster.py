@@ -21,7 +21,7 @@ MEMORY_LIMIT = "1GB"
 def _write_stack(path: Path, pixels: int) -> None:
     """Write Poisson counts of layers that follow each other in depth, a chunk at a time."""
     from mzkern.io._convert import store_traces
-    from mzkern.io._store_writer import new_store
+    from mzkern.io.store._writer import new_store
     from mzkern.signals import TraceStream
 
     rng = np.random.default_rng(0)

@@ -5,11 +5,11 @@
 #include <cstdint>
 #include <functional>
 #include <numeric>
-#include <optional>
 #include <vector>
 
 #include "correlation/correlator.hpp"
 #include "correlation/pair_list.hpp"
+#include "runtime/per_worker.hpp"
 
 namespace mzkern::MZKERN_ISA::correlation {
 namespace {
@@ -29,11 +29,9 @@ constexpr Index kManyBlocks = 32;
 template <class T>
 void for_each_task(Index tasks, const Setup<T>& setup, MatrixView<const T> data, Executor& executor,
                    const std::function<void(Index, Correlator<T>&)>& run) {
-  std::vector<std::optional<Correlator<T>>> correlators(executor.workers_for(tasks));
-  executor.parallel_for(tasks, [&](Index task, int worker) {
-    if (!correlators[worker]) correlators[worker].emplace(setup, data);
-    run(task, *correlators[worker]);
-  });
+  PerWorker<Correlator<T>> correlators(executor.workers_for(tasks));
+  executor.parallel_for(
+      tasks, [&](Index task, int worker) { run(task, correlators.get(worker, setup, data)); });
 }
 
 // How many ions lie before the first whose scans each start a vector in memory. Blocks that begin

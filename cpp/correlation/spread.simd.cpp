@@ -1,6 +1,5 @@
 // Correlates a few long traces one at a time, each spread over all lanes.
 #include <algorithm>
-#include <optional>
 #include <vector>
 
 #include "correlation/correlate.hpp"
@@ -8,6 +7,7 @@
 #include "correlation/measures.hpp"
 #include "correlation/spread_trace.hpp"
 #include "correlation/steps.hpp"
+#include "runtime/per_worker.hpp"
 
 namespace mzkern::MZKERN_ISA::correlation {
 namespace {
@@ -120,11 +120,9 @@ class SpreadCorrelator {
   // Runs run(task, work) for each task, with one Spectrum a thread to work in.
   template <class Run>
   void for_each_task(Index tasks, Run&& run) const {
-    std::vector<std::optional<Spectrum<T>>> work(executor_.workers_for(tasks));
-    executor_.parallel_for(tasks, [&](Index task, int worker) {
-      if (!work[worker]) work[worker].emplace(settings_.plan);
-      run(task, *work[worker]);
-    });
+    PerWorker<Spectrum<T>> work(executor_.workers_for(tasks));
+    executor_.parallel_for(
+        tasks, [&](Index task, int worker) { run(task, work.get(worker, settings_.plan)); });
   }
 
   // Calls report(ion, result) for each ion.

@@ -265,7 +265,7 @@ void nnls(const Data& columns, const Data& targets, std::optional<Index> step_li
   const Schedule schedule =
       design.basis ? Schedule(targets, design.variables, Schedule::Reads::once, executor)
                    : Schedule(targets.items, kSlowPanelItems, kSlowPanelItems, executor);
-  PerWorker<PanelSolver> solvers(schedule);
+  PerWorker<PanelSolver> solvers(schedule.workers());
   schedule.run({}, [&](Range panel, int worker, const Schedule::Sums&) {
     solvers.get(worker, design, targets, schedule.panel_items(), executor)
         .solve(panel, x.with_columns(panel), residual_norms + panel.first);

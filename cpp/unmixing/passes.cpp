@@ -36,7 +36,7 @@ void solve_panel(GramSolver& solver, ConstTile cross, const Update& update, Rang
 Index survey(const Data& data, Tile item_moments, Tile depth_moments, Executor& executor) {
   const Schedule schedule(data, 1, Reads::once, executor);
   const DenseLoops& dense = dense_loops();
-  PerWorker<DataReader> readers(schedule);
+  PerWorker<DataReader> readers(schedule.workers());
   std::atomic<Index> negative{0};
   fill(item_moments, 0.0);
   fill(depth_moments, 0.0);
@@ -61,7 +61,7 @@ Index survey(const Data& data, Tile item_moments, Tile depth_moments, Executor& 
 void project(const Data& data, ConstTile basis, Tile out, Executor& executor) {
   const Schedule schedule(data, basis.rows, Reads::once, executor);
   const DepthFactor packed(data, basis);
-  PerWorker<PanelProducts> products(schedule);
+  PerWorker<PanelProducts> products(schedule.workers());
   schedule.run({}, [&](Range panel, int worker, const Sums&) {
     products.get(worker, data, executor).project(panel, packed, out.with_columns(panel));
   });
@@ -70,7 +70,7 @@ void project(const Data& data, ConstTile basis, Tile out, Executor& executor) {
 void accumulate(const Data& data, ConstTile weights, Tile out, Executor& executor) {
   const Schedule schedule(data, weights.rows, Reads::once, executor);
   const DepthFactor total(data, weights.rows);
-  PerWorker<PanelProducts> products(schedule);
+  PerWorker<PanelProducts> products(schedule.workers());
   schedule.run({total.tile()}, [&](Range panel, int worker, const Sums& sums) {
     products.get(worker, data, executor).accumulate(panel, weights.with_columns(panel), sums[0]);
   });
@@ -81,7 +81,7 @@ void solve(ConstTile cross, const Update& update, Executor& executor) {
   Data shape;  // items without depth: all of the work is in solving
   shape.items = cross.columns;
   const Schedule schedule(shape, cross.rows, Reads::once, executor);
-  PerWorker<GramSolver> solvers(schedule);
+  PerWorker<GramSolver> solvers(schedule.workers());
   schedule.run({}, [&](Range panel, int worker, const Sums&) {
     GramSolver& solver = solvers.get(worker, update.equations, schedule.panel_items(), executor);
     solve_panel(solver, cross.with_columns(panel), update, panel);
@@ -93,9 +93,9 @@ void refit(const Data& data, ConstTile basis, const Update& update, ConstTile it
   const Index components = basis.rows;
   const Schedule schedule(data, components, Reads::twice, executor);
   const DepthFactor packed(data, basis), total(data, components);
-  PerWorker<PanelProducts> all_products(schedule);
-  PerWorker<GramSolver> solvers(schedule);
-  PerWorker<OwnedTile> scratch(schedule);
+  PerWorker<PanelProducts> all_products(schedule.workers());
+  PerWorker<GramSolver> solvers(schedule.workers());
+  PerWorker<OwnedTile> scratch(schedule.workers());
   fill(gram, 0.0);
 
   schedule.run({gram, total.tile()}, [&](Range panel, int worker, const Sums& sums) {

@@ -86,7 +86,7 @@ double poisson_ratios(const Data& data, ConstTile item_factor, ConstTile depth_f
                       Tile item_ratios, Tile depth_ratios, Executor& executor) {
   const Schedule schedule(data, item_factor.rows, Schedule::Reads::once, executor);
   const DepthFactor packed(data, depth_factor), total(data, depth_factor.rows);
-  PerWorker<RatioPanels> workers(schedule);
+  PerWorker<RatioPanels> workers(schedule.workers());
   double sum = 0;
 
   schedule.run({total.tile(), Tile{&sum, 1, 1, 1}}, [&](Range panel, int worker, const auto& sums) {

@@ -2,10 +2,10 @@
 #pragma once
 
 #include <functional>
-#include <optional>
 #include <vector>
 
 #include "runtime/executor.hpp"
+#include "runtime/per_worker.hpp"
 #include "unmixing/data.hpp"
 
 namespace mzkern::unmixing {
@@ -30,22 +30,6 @@ class Schedule {
  private:
   Executor& executor_;
   Index items_, panel_items_, task_items_;
-};
-
-// Working memory for each worker, made by that worker when it first needs it.
-template <class Scratch>
-class PerWorker {
- public:
-  explicit PerWorker(const Schedule& schedule) : slots_(schedule.workers()) {}
-
-  template <class... Arguments>
-  Scratch& get(int worker, Arguments&&... arguments) {
-    if (!slots_[worker]) slots_[worker].emplace(arguments...);
-    return *slots_[worker];
-  }
-
- private:
-  std::vector<std::optional<Scratch>> slots_;
 };
 
 }  // namespace mzkern::unmixing

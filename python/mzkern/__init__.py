@@ -36,13 +36,16 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from mzkern import cluster as cluster
-    from mzkern import estimators as estimators
-    from mzkern import io as io
-    from mzkern import plot as plot
-    from mzkern import signals as signals
-    from mzkern import simulate as simulate
-    from mzkern import workflows as workflows
+    from mzkern import (
+        annotation as annotation,
+        cluster as cluster,
+        estimators as estimators,
+        io as io,
+        plot as plot,
+        signals as signals,
+        simulate as simulate,
+        workflows as workflows,
+    )
     from mzkern.correlation import (
         CorrelatedPairs,
         Correlation,
@@ -63,7 +66,16 @@ if TYPE_CHECKING:
 else:
     # Each kernel's Python half loads on first use, as does all that needs SciPy or an extra.
     _KERNELS = ("correlation", "formula", "unmixing")
-    _OTHERS = ("cluster", "estimators", "io", "plot", "signals", "simulate", "workflows")
+    _OTHERS = (
+        "annotation",
+        "cluster",
+        "estimators",
+        "io",
+        "plot",
+        "signals",
+        "simulate",
+        "workflows",
+    )
     __getattr__ = _lazy_attributes(globals(), _KERNELS + _OTHERS, exporters=_KERNELS)
 
     def __dir__() -> list[str]:

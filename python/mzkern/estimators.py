@@ -8,13 +8,18 @@ import numpy as np
 from mzkern._extras import require
 from mzkern._runtime import resolve_threads
 from mzkern._typing import Doubles
-from mzkern.unmixing import Factorization, mcr_als, nmf
-from mzkern.unmixing._block import Block
-from mzkern.unmixing._constraints import ProfileConstraints
-from mzkern.unmixing._factors import Fixed
-from mzkern.unmixing._matrix import as_matrix
-from mzkern.unmixing._new_scans import least_squares_profiles, poisson_profiles
-from mzkern.unmixing._survey import reciprocal
+from mzkern.unmixing import (
+    Block,
+    Factorization,
+    Fixed,
+    ProfileConstraints,
+    as_matrix,
+    least_squares_profiles,
+    mcr_als,
+    nmf,
+    poisson_profiles,
+    reciprocal,
+)
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin

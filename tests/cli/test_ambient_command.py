@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from mzkern import io
-from mzkern.cli._demos.ambient import demo
+from mzkern.cli.commands._demos.ambient import demo
 from reference.ambient_runs import peak, run_of
 
 COLUMNS = ["mz", "intensity", "lag_s", "peak", "pearson", "symmetry_index", "background", "reason"]

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from mzkern import io
-from mzkern.cli._demos.link import demo
+from mzkern.cli.commands._demos.link import demo
 from mzkern.formula import Adduct
 from mzkern.simulate import gc_run_pair
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from mzkern import io
-from mzkern.cli import _mobility
-from mzkern.cli._demos.mobility import demo
+from mzkern.cli.commands import _mobility
+from mzkern.cli.commands._demos.mobility import demo
 from mzkern.signals import Scan
 from mzkern.simulate import mobility_mixture
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mzkern.cli._demos.sims import demo
+from mzkern.cli.commands._demos.sims import demo
 from mzkern.io import read_peaks, write_traces
 from mzkern.simulate import deposit
 

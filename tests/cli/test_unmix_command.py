@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mzkern import io
-from mzkern.cli._demos.unmix import demo
+from mzkern.cli.commands._demos.unmix import demo
 from mzkern.signals import IonTraces
 from mzkern.simulate import coelution
 
@@ -153,3 +153,15 @@ def test_demo_sets_the_recovered_beside_the_truth(tmp_path):
     assert "found 4 compounds (truth: 4)" in demo(tmp_path).summary
     assert pd.read_csv(tmp_path / "recovery.csv")["cosine"].min() > 0.99
     assert (tmp_path / "components.png").exists()
+
+
+def test_python_gives_what_the_command_writes(cli, tmp_path):
+    from mzkern import io, simulate, workflows
+
+    io.write_traces(simulate.coelution(seed=0).traces, tmp_path / "run.csv")
+    assert cli("unmix", tmp_path / "run.csv", "-o", tmp_path / "out", "--no-report").status == 0
+    result = workflows.unmix.unmix(io.read_traces(tmp_path / "run.csv"))
+    written = pd.read_csv(tmp_path / "out" / "profiles.csv", index_col=0)
+    pd.testing.assert_frame_equal(result.to_frame(), written, check_index_type=False)
+    spectra = pd.read_csv(tmp_path / "out" / "spectra.csv").to_numpy()
+    np.testing.assert_allclose(spectra, np.column_stack([result.mz, result.spectra.T]))

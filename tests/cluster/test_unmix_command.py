@@ -68,7 +68,9 @@ def test_an_interrupted_fit_goes_on(unmix, cli, tmp_path, monkeypatch):
         if len(iterations) == 4:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("mzkern.cli._unmix.progress_bar", lambda *_: contextlib.nullcontext(update))
+    monkeypatch.setattr(
+        "mzkern.cli.commands._unmix.progress_bar", lambda *_: contextlib.nullcontext(update)
+    )
     folder = tmp_path / "zarr"
     stopped = cli("unmix", tmp_path / "data.zarr", "-o", folder, "--max-iter", 6, "-k", 3)
     assert stopped.status == 130
@@ -77,3 +79,10 @@ def test_an_interrupted_fit_goes_on(unmix, cli, tmp_path, monkeypatch):
     assert iterations == [1, 2, 3, 4, 5, 6]
     assert not (folder / "checkpoint.npz").exists()
     np.testing.assert_allclose(found, unmix("npz", "-k", 3), rtol=1e-6, atol=1e-8)
+
+
+def test_a_store_is_opened_once(unmix, monkeypatch):
+    opened, open_store = [], io.Store.__init__
+    monkeypatch.setattr(io.Store, "__init__", lambda *given: opened.append(open_store(*given)))
+    unmix("zarr", "-k", 2)
+    assert len(opened) == 1

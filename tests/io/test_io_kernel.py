@@ -6,12 +6,11 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from mzkern._core import io as native
 from mzkern.io import write_table
-from mzkern.io._dialect import split_cells
+from mzkern.io.tables._dialect import split_cells
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
 DECODERS = (

@@ -6,8 +6,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from mzkern import io
 from mzkern.signals import IonTraces, Scan, Spectrum

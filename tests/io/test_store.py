@@ -12,9 +12,10 @@ import pytest
 import xarray as xr
 
 from mzkern import InputError, MzkernWarning, io
-from mzkern.io import _convert, _store_scans
-from mzkern.io._store import Store
-from mzkern.io._store_writer import new_store
+from mzkern.io import _convert
+from mzkern.io.store import _scans as _store_scans
+from mzkern.io.store._store import Store
+from mzkern.io.store._writer import new_store
 from mzkern.signals import IonTraces, Scan, Spectrum
 
 
@@ -164,7 +165,7 @@ def test_a_later_version_is_refused(store):
 KILLED_CONVERSION = """
 import os, signal, sys
 from mzkern import io
-from mzkern.io._store_writer import StoreWriter
+from mzkern.io.store._writer import StoreWriter
 StoreWriter.finish = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 io.convert(sys.argv[1], sys.argv[2])
 """

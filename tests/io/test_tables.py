@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mzkern import InputError, MzkernWarning, io
-from mzkern.io._table import read_table
+from mzkern.io.tables._table import read_table
 
 MZ, INTENSITY = [150.8865, 151.026, 1020.5], [859049.07, 170.97, 12.0]
 PEAKS = "150.8865\t859049.07\n151.0260\t170.97\n1020.5\t12\n"

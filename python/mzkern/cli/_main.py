@@ -1,6 +1,5 @@
 """Finds the command, runs it, and turns every foreseeable failure into one line."""
 
-import importlib
 import os
 import sys
 import warnings
@@ -11,9 +10,7 @@ import click
 
 from mzkern import __version__
 from mzkern.cli._messages import BAD_INPUT, USER_ERRORS, describe, show_warning
-
-# Each is `command` in the module `_<name>`, imported only when it is asked for.
-_COMMANDS = ("ambient", "convert", "demo", "formula", "info", "link", "mobility", "sims", "unmix")
+from mzkern.cli.commands import COMMANDS, load_command
 
 _INTERRUPTED = 130
 _CLOSED_PIPE = 141
@@ -21,13 +18,10 @@ _CLOSED_PIPE = 141
 
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        command: click.Command = importlib.import_module(f"mzkern.cli._{cmd_name}").command
-        return command
+        return load_command(cmd_name) if cmd_name in COMMANDS else None
 
 
 @click.group("mzkern", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

@@ -4,14 +4,14 @@ import dataclasses
 import functools
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import click
 
 from mzkern import io
+from mzkern._typing import PathLike
 from mzkern.cli._options import COUNT, NOT_NEGATIVE, POSITIVE
-from mzkern.io._selection import Selection
+from mzkern.io import Selection
 from mzkern.signals import IonTraces, PeakList, Run
 
 _Command = Callable[..., None]
@@ -79,13 +79,13 @@ class Reading(Selection):
         """Return the keyword arguments of ``read_traces``, ``read_peaks`` and ``open_traces``."""
         return {**dataclasses.asdict(self), "progress": True}
 
-    def traces(self, path: Path | Sequence[Path]) -> IonTraces:
+    def traces(self, path: PathLike | Sequence[PathLike]) -> IonTraces:
         return io.read_traces(path, **self.options())
 
-    def peaks(self, path: Path, *, centroid: bool = False) -> PeakList:
+    def peaks(self, path: PathLike, *, centroid: bool = False) -> PeakList:
         return io.read_peaks(path, centroid=centroid, **self.options())
 
-    def run(self, path: Path) -> Run:
+    def run(self, path: PathLike) -> Run:
         return io.read_run(path, progress=True, **self.of_scans())
 
 

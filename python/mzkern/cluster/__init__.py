@@ -14,4 +14,8 @@ from mzkern.cluster._connect import connect  # noqa: E402
 from mzkern.cluster._fits import mcr_als, nmf  # noqa: E402
 from mzkern.cluster._independent import correlate, find_formulas, nnls  # noqa: E402
 
+# isort: split
+# For mzkern's own packages. Only what `__all__` lists is public.
+from mzkern.cluster._unmix import stored_solver as stored_solver  # noqa: E402
+
 __all__ = ["connect", "correlate", "find_formulas", "mcr_als", "nmf", "nnls", "open_store"]

@@ -9,9 +9,8 @@ import numpy as np
 from mzkern._arguments import as_integer
 from mzkern._runtime import resolve_threads
 from mzkern._typing import PathLike
-from mzkern.io._files import as_path
-from mzkern.io._store import Store
-from mzkern.unmixing._matrix import as_dense, as_matrix, is_sparse
+from mzkern.io import Store, as_path
+from mzkern.unmixing import as_dense, as_matrix, is_sparse
 
 # Small enough that a worker with 1 GB can hold one, its copies, and many compacted ones.
 _CHUNK_BYTES = 32_000_000
@@ -22,7 +21,11 @@ def open_store(path: PathLike) -> da.Array:
 
     Every worker must see the store at the same path. ``mzkern.io.open_traces`` gives its axes.
     """
-    matrix = Store(as_path(path).absolute()).matrix()
+    return matrix_of_store(Store(as_path(path)))
+
+
+def matrix_of_store(store: Store) -> da.Array:
+    matrix = store.matrix()
     array: da.Array = da.from_array(matrix, matrix.chunks, name=False, inline_array=True)
     return array
 

@@ -13,9 +13,7 @@ import numpy as np
 
 from mzkern._atomic import replacing
 from mzkern._errors import InputError
-from mzkern.unmixing._block import Block
-from mzkern.unmixing._iteration import FitState
-from mzkern.unmixing._row_blocks import RowBlocks, Sums
+from mzkern.unmixing import Block, FitState, RowBlocks, Sums
 
 FORMAT_VERSION = 1
 # Other chunks add the data up in another order.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mzkern.unmixing._matrix import Matrix, as_matrix
+from mzkern.unmixing import Matrix, as_matrix
 
 # Below this share of nonzero values, sparse rows are both smaller and faster than dense ones.
 _SPARSE_BELOW = 0.15

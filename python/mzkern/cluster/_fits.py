@@ -15,12 +15,18 @@ from mzkern.cluster._checkpoint import Checkpoint
 from mzkern.cluster._connect import current_client
 from mzkern.cluster._spooled_blocks import SpooledBlocks
 from mzkern.cluster._worker_blocks import WorkerBlocks
-from mzkern.unmixing import Factorization
-from mzkern.unmixing._factors import Fixed, Init
-from mzkern.unmixing._iteration import FitState, Stopping, hook_for
-from mzkern.unmixing._mcr import fit_mcr_als
-from mzkern.unmixing._nmf import Loss, fit_nmf
-from mzkern.unmixing._survey import as_component_count
+from mzkern.unmixing import (
+    Factorization,
+    FitState,
+    Fixed,
+    Init,
+    Loss,
+    Stopping,
+    as_component_count,
+    fit_mcr_als,
+    fit_nmf,
+    hook_for,
+)
 
 HeldBlocks: TypeAlias = WorkerBlocks | SpooledBlocks
 

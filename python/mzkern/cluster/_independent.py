@@ -14,14 +14,19 @@ import mzkern
 from mzkern._arguments import as_choice, as_integer
 from mzkern._typing import Doubles, Floats
 from mzkern.cluster._arrays import as_dask, chunk_places, task_threads, whole_along
-from mzkern.correlation import Correlation
-from mzkern.correlation._problem import MOST_SPREAD_IONS
-from mzkern.formula import Adduct, Candidates, Rules, SearchTooLargeError
-from mzkern.formula._bounds import ElementBounds
-from mzkern.formula._rules import Limits
-from mzkern.formula._search import _MAX_CANDIDATES, _MAX_STEPS
-from mzkern.formula._valences import Valences
-from mzkern.unmixing._matrix import is_sparse
+from mzkern.correlation import Correlation, correlate_part
+from mzkern.formula import (
+    DEFAULT_MAX_CANDIDATES,
+    DEFAULT_MAX_STEPS,
+    Adduct,
+    Candidates,
+    ElementBounds,
+    Limits,
+    Rules,
+    SearchTooLargeError,
+    Valences,
+)
+from mzkern.unmixing import is_sparse
 
 # A plain list of masses is cut into so many tasks: enough to even out heavy and light masses.
 _FORMULA_TASKS = 64
@@ -48,23 +53,19 @@ def correlate(
         trace = _dense(traces[:, [ion]].compute())[:, 0]
     options = {"dt": dt, "lowpass": lowpass, "center": center, "threads": task_threads(threads)}
     _correlate_block(np.empty((len(traces), 0)), trace, 0, options)  # bad arguments fail here
-    shared, least_ions = _once(trace), min(traces.shape[1], MOST_SPREAD_IONS + 1)
+    shared = _once(trace)
     parts = _compute(
-        delayed(_correlate_block)(block, shared, least_ions, options)
+        delayed(_correlate_block)(block, shared, traces.shape[1], options)
         for block in whole_along(traces, 0).to_delayed().ravel()
     )
     return Correlation(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _correlate_block(
-    block: Any, trace: Any, least_ions: int, options: dict[str, Any]
+    block: Any, trace: Any, whole_ions: int, options: dict[str, Any]
 ) -> list[Floats]:
-    """Return the measures. A narrow block is filled up, so that it rounds as the whole would."""
-    block, ions = _dense(block), block.shape[1]
-    if 0 < ions < least_ions:
-        block = block[:, np.arange(least_ions) % ions]
-    found = mzkern.correlate(block, trace, **options)
-    return [getattr(found, field.name)[:ions] for field in dataclasses.fields(found)]
+    found = correlate_part(_dense(block), trace, whole_ions, **options)
+    return [getattr(found, field.name) for field in dataclasses.fields(found)]
 
 
 def nnls(
@@ -97,8 +98,8 @@ def find_formulas(
     valences: Valences = None,
     sort: bool = False,
     best: int | None = None,
-    max_candidates: int | None = _MAX_CANDIDATES,
-    max_steps: float | None = _MAX_STEPS,
+    max_candidates: int | None = DEFAULT_MAX_CANDIDATES,
+    max_steps: float | None = DEFAULT_MAX_STEPS,
     threads: int | None = None,
 ) -> Candidates:
     """Run ``mzkern.find_formulas`` on each chunk of peaks.

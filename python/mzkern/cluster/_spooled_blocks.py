@@ -12,9 +12,7 @@ import numpy as np
 from mzkern._typing import Doubles
 from mzkern.cluster import _compact
 from mzkern.cluster._arrays import chunk_places, whole_along
-from mzkern.unmixing._block import Block
-from mzkern.unmixing._matrix import Matrix
-from mzkern.unmixing._row_blocks import PerRow, Step, Sums, add_sums
+from mzkern.unmixing import Block, Matrix, PerRow, Step, Sums, add_sums
 
 # What a laptop can spare. The system's file cache makes use of whatever more is free.
 _MEMORY_BYTES = 1_000_000_000

@@ -9,18 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from mzkern._typing import Doubles
-from mzkern.cluster._arrays import open_store
+from mzkern.cluster._arrays import matrix_of_store
 from mzkern.cluster._checkpoint import ForeignCheckpointError
 from mzkern.cluster._fits import CHECKPOINT_SECONDS, HeldBlocks, follow, held_blocks
-from mzkern.io._selection import Selection
-from mzkern.io._store import Store
-from mzkern.signals import TraceStream
-from mzkern.unmixing import Factorization
-from mzkern.unmixing._iteration import Stopping
-from mzkern.unmixing._matrix import Matrix, to_dense
-from mzkern.unmixing._mcr import fit_mcr_als
-from mzkern.unmixing._nmf import fit_nmf
-from mzkern.workflows import _scaling
+from mzkern.io import Selection, Store
+from mzkern.signals import Scaled, TraceStream, scaling_divide, scaling_divisors, scaling_measure
+from mzkern.unmixing import Factorization, Matrix, Stopping, fit_mcr_als, fit_nmf, to_dense
 
 # For the count of components, neighbouring rows are summed until about so many values are left.
 # Sums of counts are counts, and they span the same spectra.
@@ -29,11 +23,11 @@ _VALUES_FOR_RANK = 16_000_000
 
 @contextlib.contextmanager
 def stored_solver(
-    path: Path, selection: Selection, checkpoint: Path, threads: int | None
+    store: Store, selection: Selection, checkpoint: Path, threads: int | None
 ) -> "Iterator[tuple[TraceStream, BlockSolver]]":
     """Yield the axes of a store's matrix, and a solver that holds it in blocks."""
-    stream, array = Store(path).traces(), open_store(path)
-    scans, ions = selection.masks(stream, path)
+    stream, array = store.traces(), matrix_of_store(store)
+    scans, ions = selection.masks(stream, store.path)
     array = array if scans is None else array[scans]
     array = array if ions is None else array[:, ions]
     with held_blocks(array, threads) as blocks:
@@ -54,14 +48,14 @@ class BlockSolver:
             summed[first : first + len(part)] += part
         return summed
 
-    def scale(self, scaling: str) -> _scaling.Scaled:
+    def scale(self, scaling: str) -> Scaled:
         measures = self._blocks.collect(_measure, scaling)
-        scans, ions = _scaling.divisors(measures, self._blocks.shape, scaling)
+        scans, ions = scaling_divisors(measures, self._blocks.shape, scaling)
         if scaling != "none":
             self._blocks.replace(_divide, scaling, scans, ions)
-        return _scaling.Scaled(None, scans, ions)
+        return Scaled(None, scans, ions)
 
-    def fit(self, method: str, scaled: _scaling.Scaled, **settings: Any) -> Factorization:
+    def fit(self, method: str, scaled: Scaled, **settings: Any) -> Factorization:
         stopping = Stopping(settings.pop("max_iter"), settings.pop("tol"))
         following = (stopping, settings.pop("callback"), self._checkpoint, CHECKPOINT_SECONDS)
         try:
@@ -83,9 +77,9 @@ def _sum_rows(matrix: Matrix, rows: slice, size: int) -> tuple[int, Doubles]:
 
 
 def _measure(matrix: Matrix, rows: slice, scaling: str) -> Any:
-    return _scaling.measure(matrix, scaling)
+    return scaling_measure(matrix, scaling)
 
 
 def _divide(matrix: Matrix, rows: slice, scaling: str, scans: Doubles, ions: Doubles) -> Matrix:
-    divided: Matrix = _scaling.divide(matrix, scaling, scans[rows], ions)
+    divided: Matrix = scaling_divide(matrix, scaling, scans[rows], ions)
     return divided

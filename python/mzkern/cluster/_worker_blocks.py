@@ -20,9 +20,7 @@ from distributed import Client, Future, futures_of
 from mzkern._typing import Doubles
 from mzkern.cluster import _compact
 from mzkern.cluster._arrays import chunk_places, whole_along
-from mzkern.unmixing._block import Block
-from mzkern.unmixing._matrix import Matrix, is_sparse
-from mzkern.unmixing._row_blocks import Step, Sums, add_sums
+from mzkern.unmixing import Block, Matrix, Step, Sums, add_sums, is_sparse
 
 # After so many passes the profiles go through the client. That bounds the history which the
 # scheduler must keep, and the work that is repeated when a worker dies.

@@ -4,4 +4,8 @@ from mzkern.correlation._correlate import correlate, correlograms
 from mzkern.correlation._pairs import correlate_pairs
 from mzkern.correlation._results import CorrelatedPairs, Correlation
 
+# isort: split
+# For mzkern's own packages. Only what `__all__` lists is public.
+from mzkern.correlation._correlate import correlate_part as correlate_part
+
 __all__ = ["CorrelatedPairs", "Correlation", "correlate", "correlate_pairs", "correlograms"]

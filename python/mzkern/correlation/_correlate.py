@@ -1,11 +1,14 @@
 """Every ion against one reference."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mzkern._core import correlation as _native
 from mzkern._typing import Doubles, Floats
-from mzkern.correlation._problem import pose
+from mzkern.correlation._problem import Problem, pose
 from mzkern.correlation._results import Correlation
 
 
@@ -34,7 +37,17 @@ def correlate(
         axis: The time axis of ``data``.
         threads: How many threads to use; by default, all that this process may.
     """
-    problem = pose(data, dt, lowpass, center, axis, threads)
+    return _correlate(pose(data, dt, lowpass, center, axis, threads), reference)
+
+
+def correlate_part(
+    part: ArrayLike, reference: ArrayLike, whole_ions: int, **options: Any
+) -> Correlation:
+    """Correlate some of a matrix's ions, and round as the call on all of them would."""
+    return _correlate(replace(pose(part, axis=0, **options), whole_ions=whole_ions), reference)
+
+
+def _correlate(problem: Problem, reference: ArrayLike) -> Correlation:
     trace = problem.reference_trace(reference)
     return Correlation(
         *problem.measure(

@@ -26,9 +26,6 @@ _MAX_REACH_IN_SCANS = 2**16
 # The float32 kernel ranks lags as 32-bit integers.
 _MAX_SCANS = 2**29
 
-# The widest vector's lanes. Up to so many ions, their number decides how the kernel rounds.
-MOST_SPREAD_IONS = 16
-
 # Planning costs as much as correlating a few traces, so the last plans are kept: under 5 MB each.
 _MAX_KEPT_LENGTH = 2**18
 _kept_settings = functools.lru_cache(maxsize=4)(_native.Settings)
@@ -43,6 +40,7 @@ class Problem:
     cutoff: float
     center: bool
     threads: int
+    whole_ions: int  # of the matrix that this is a part of, which decide how the kernel rounds
 
     @property
     def scans(self) -> int:
@@ -90,7 +88,7 @@ class Problem:
     def _settings(self, cutoff: float) -> _native.Settings:
         length = self._length(cutoff)
         make = _kept_settings if length <= _MAX_KEPT_LENGTH else _native.Settings
-        lanes = _native.lanes_for(length, self.ions, self.traces.itemsize)
+        lanes = _native.lanes_for(length, self.whole_ions, self.traces.itemsize)
         return make(length, lanes, cutoff, self.dt, self.center)
 
     def _length(self, cutoff: float) -> int:
@@ -119,4 +117,4 @@ def pose(
             f"lowpass of {lowpass:g} Hz would smooth away the whole run of {len(traces) * dt:g} s;"
             f" it must be at least {lowest / dt:.3g} Hz"
         )
-    return Problem(traces, dt, cutoff, bool(center), resolve_threads(threads))
+    return Problem(traces, dt, cutoff, bool(center), resolve_threads(threads), traces.shape[1])

@@ -16,6 +16,14 @@ from mzkern.formula._search import (
 )
 from mzkern.formula._valences import Valences
 
+# isort: split
+# For mzkern's own packages. Only what `__all__` lists is public.
+from mzkern.formula._rules import Limits as Limits, as_limits as as_limits
+from mzkern.formula._search import (
+    DEFAULT_MAX_CANDIDATES as DEFAULT_MAX_CANDIDATES,
+    DEFAULT_MAX_STEPS as DEFAULT_MAX_STEPS,
+)
+
 __all__ = [
     "ELECTRON_MASS",
     "Adduct",

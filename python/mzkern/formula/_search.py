@@ -19,9 +19,9 @@ from mzkern.formula._space import Basis, make_space
 from mzkern.formula._valences import Valences
 
 # 400 MB packed, and a few GB once the counts are read.
-_MAX_CANDIDATES = 50_000_000
+DEFAULT_MAX_CANDIDATES = 50_000_000
 # A step takes a nanosecond or two, so this is some tens of seconds on one core.
-_MAX_STEPS = 2e10
+DEFAULT_MAX_STEPS = 2e10
 # Past about a second of work, a sample tells first whether there will be too many formulas.
 _STEPS_WORTH_A_SAMPLE = 5e8
 # Past five to ten seconds on each thread, a search says that it will take a while.
@@ -50,8 +50,8 @@ def find_formulas(
     valences: Valences = None,
     sort: bool = False,
     best: int | None = None,
-    max_candidates: int | None = _MAX_CANDIDATES,
-    max_steps: float | None = _MAX_STEPS,
+    max_candidates: int | None = DEFAULT_MAX_CANDIDATES,
+    max_steps: float | None = DEFAULT_MAX_STEPS,
     threads: int | None = None,
 ) -> Candidates:
     """Find every formula within the bounds that matches each peak. No filter is applied unasked.
@@ -100,7 +100,7 @@ def count_formulas(
     valences: Valences = None,
     sort: bool = False,
     best: int | None = None,
-    max_steps: float | None = _MAX_STEPS,
+    max_steps: float | None = DEFAULT_MAX_STEPS,
     threads: int | None = None,
 ) -> NDArray[np.int64]:
     """Count the formulas that :func:`find_formulas` gives for each peak, without storing them.
@@ -129,8 +129,8 @@ def iter_formulas(
     valences: Valences = None,
     sort: bool = False,
     best: int | None = None,
-    max_candidates: int | None = _MAX_CANDIDATES,
-    max_steps: float | None = _MAX_STEPS,
+    max_candidates: int | None = DEFAULT_MAX_CANDIDATES,
+    max_steps: float | None = DEFAULT_MAX_STEPS,
     threads: int | None = None,
 ) -> Iterator[Candidates]:
     """Give the result of :func:`find_formulas` in batches, so that it need not fit in memory.

@@ -1,19 +1,35 @@
 """Readers and writers. A reader tells the format from the content, not from the name."""
 
-from mzkern.io._calibrants import read_calibrants
 from mzkern.io._convert import convert
-from mzkern.io._csv import write_table
 from mzkern.io._detect import detect_format
-from mzkern.io._fasta import read_fasta
-from mzkern.io._formula_table import read_formula_table
-from mzkern.io._matrix import write_traces
-from mzkern.io._mgf import write_mgf
-from mzkern.io._msp import write_msp
-from mzkern.io._mzml_writer import write_mzml
-from mzkern.io._pseudospectra import read_pseudospectra
-from mzkern.io._read import open_traces, read_peaks, read_run, read_spectra, read_traces
-from mzkern.io._recipe import read_recipe, write_recipe
-from mzkern.io._standards import read_standards
+from mzkern.io._read import open_traces, read_peaks, read_run, read_traces
+from mzkern.io.libraries import read_fasta, read_pseudospectra, read_spectra, write_mgf, write_msp
+from mzkern.io.runs import write_mzml
+from mzkern.io.tables import (
+    read_calibrants,
+    read_formula_table,
+    read_recipe,
+    read_standards,
+    write_recipe,
+    write_table,
+    write_traces,
+)
+
+# isort: split
+# For mzkern's own packages. Only what `__all__` lists is public.
+from mzkern.io._convert import write_store as write_store
+from mzkern.io._detect import open_source as open_source
+from mzkern.io._files import Source as Source, as_path as as_path
+from mzkern.io._read import RUN_FORMATS as RUN_FORMATS, matrix_store as matrix_store
+from mzkern.io._selection import Selection as Selection
+from mzkern.io._text import parse_number as parse_number
+from mzkern.io.store import Store as Store, attributes_of as attributes_of
+from mzkern.io.tables import (
+    read_drift_table as read_drift_table,
+    read_factor_table as read_factor_table,
+    read_table as read_table,
+    write_factor_tables as write_factor_tables,
+)
 
 __all__ = [
     "convert",

@@ -10,18 +10,15 @@ import numpy as np
 from mzkern._errors import InputError, MzkernWarning
 from mzkern._progress import progress_bar
 from mzkern._typing import PathLike
-from mzkern.io import _read
-from mzkern.io._detect import detect_format
-from mzkern.io._files import as_path
-from mzkern.io._pseudospectra import read_pseudospectra
+from mzkern.io._detect import open_source
+from mzkern.io._files import Source, as_path
+from mzkern.io._read import RUN_FORMATS, open_traces, read_run, read_whole
 from mzkern.io._selection import Options, Selection
-from mzkern.io._store import PIXEL_AXES
-from mzkern.io._store_scans import StoredScans, write_scans
-from mzkern.io._store_writer import StoreWriter, new_store
-from mzkern.io._table import read_rows
 from mzkern.io._text import read_text
-from mzkern.signals import IonTraces, PeakList, Run, TraceStream
-from mzkern.signals._extract import stream_traces
+from mzkern.io.libraries import read_pseudospectra, read_spectra
+from mzkern.io.store import PIXEL_AXES, StoredScans, StoreWriter, new_store, write_scans
+from mzkern.io.tables import read_rows
+from mzkern.signals import IonTraces, PeakList, Run, TraceStream, stream_traces
 
 # Large enough that opening a file costs little beside it, small enough to hold several at once.
 _CHUNK_BYTES = 16_000_000
@@ -42,26 +39,28 @@ def write_store(
     path: Path, target: Path, selection: Selection, progress: bool, origin: Mapping[str, Any]
 ) -> None:
     """Convert a file, and note ``origin`` among the attributes."""
-    kind = detect_format(path)
+    source = open_source(path)
+    kind = source.kind
     if path.resolve().is_relative_to(target.resolve()):
         raise ValueError(f"{target}: the store would replace its own input")
     with new_store(target) as writer:
-        if kind in _read.RUN_FORMATS:
-            attributes = _write_run(writer, path, selection, progress)
+        if kind in RUN_FORMATS:
+            attributes = _write_run(writer, source, selection, progress)
         elif kind in ("msp", "mgf"):
-            attributes = _write_library(writer, path, selection) | {"kind": kind}
+            attributes = _write_library(writer, source, selection) | {"kind": kind}
         elif kind == "zarr":
-            with _read.open_traces(path, **vars(selection)) as stream:
+            with open_traces(source, **vars(selection)) as stream:
                 attributes = store_traces(writer, stream, path, progress)
         else:
-            attributes = _write_table_or_array(writer, path, kind, selection, progress)
+            attributes = _write_table_or_array(writer, source, selection, progress)
         writer.finish({**attributes, "origin": origin})
 
 
 def _write_run(
-    writer: StoreWriter, path: Path, selection: Selection, progress: bool
+    writer: StoreWriter, source: Source, selection: Selection, progress: bool
 ) -> dict[str, Any]:
-    if not write_scans(writer, _read.read_run(path, progress=progress, **selection.of_scans())):
+    path = source.path
+    if not write_scans(writer, read_run(source, progress=progress, **selection.of_scans())):
         raise InputError(f"{path}: there is no scan to convert")
     run = Run(StoredScans(writer.so_far(), progress), name=str(path))  # faster than parsing again
     try:
@@ -107,13 +106,14 @@ def store_traces(
 
 
 def _write_table_or_array(
-    writer: StoreWriter, path: Path, kind: str, selection: Selection, progress: bool
+    writer: StoreWriter, source: Source, selection: Selection, progress: bool
 ) -> dict[str, Any]:
+    path, kind = source.path, source.kind
     try:
-        content = _read.read_whole(path, kind, progress=progress)
+        content = read_whole(source, progress=progress)
     except InputError as error:
         try:
-            grouped = read_pseudospectra(path)
+            grouped = read_pseudospectra(source)
         except InputError:
             raise error from None
         content = PeakList(grouped.mz, grouped.intensity)
@@ -121,7 +121,7 @@ def _write_table_or_array(
         stream = TraceStream.of(selection.apply_to_traces(content, path))
         return store_traces(writer, stream, path, progress)
     if kind == "table":
-        text = "\n".join(read_rows(path).raw)
+        text = "\n".join(read_rows(source).raw)
     else:
         rows = zip(content.mz.tolist(), content.intensity.tolist(), strict=True)
         text = "\n".join(["mz,intensity", *(f"{mz!r},{height!r}" for mz, height in rows)])
@@ -129,13 +129,13 @@ def _write_table_or_array(
     return {"kind": "table"}
 
 
-def _write_library(writer: StoreWriter, path: Path, selection: Selection) -> dict[str, Any]:
-    spectra = _read.read_spectra(path)
+def _write_library(writer: StoreWriter, source: Source, selection: Selection) -> dict[str, Any]:
+    spectra = read_spectra(source)
     peaks = PeakList(
         np.concatenate([spectrum.mz for spectrum in spectra]),
         np.concatenate([spectrum.intensity for spectrum in spectra]),
     )
-    _write_peaks(writer, peaks, read_text(path), path, selection)
+    _write_peaks(writer, peaks, read_text(source), source.path, selection)
     writer.vector("spectrum", "ion", np.repeat(np.arange(len(spectra)), list(map(len, spectra))))
     return {}
 

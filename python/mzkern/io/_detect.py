@@ -6,11 +6,9 @@ from pathlib import Path
 
 from mzkern._errors import InputError
 from mzkern._typing import PathLike
-from mzkern.io._arrays import NPY_MAGIC
-from mzkern.io._files import as_path, head_of, is_gzipped
-from mzkern.io._store import Store, is_store
-from mzkern.io._table import ZIP_MAGIC
+from mzkern.io._files import NPY_MAGIC, ZIP_MAGIC, Source, as_path, head_of, is_gzipped
 from mzkern.io._text import decode
+from mzkern.io.store import Store, is_store
 
 _HEAD_BYTES = 1 << 16
 _THERMO_MAGIC = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
@@ -20,6 +18,7 @@ _BINARY_FORMATS = {
     b"CDF\x02": "andi",
     NPY_MAGIC: "npy",
 }
+_STORE_FORMATS = {"traces": "zarr", "run": "zarr-run"}
 _CONVERT = "convert it to mzML with ProteoWizard"
 _UNREADABLE = {
     b"\x89HDF": f"HDF5 files (netCDF-4, mzMLb, mz5) are not read; {_CONVERT}",
@@ -41,7 +40,20 @@ def detect_format(path: PathLike) -> str:
     are "npy" and "npz"; any other text, and .xlsx, is a "table". The rest raises ``InputError``.
     A store from ``convert`` is "zarr" or "zarr-run", or as its source if that was a peak list.
     """
-    path = as_path(path)
+    return open_source(path).kind
+
+
+def open_source(path: PathLike) -> Source:
+    """Detect and open a path. Hand the result on, so that no reader does this again."""
+    if isinstance(path, Source):
+        return path
+    if is_store(path := as_path(path)):
+        store = Store(path)
+        return Source(path, _STORE_FORMATS.get(store.kind, store.kind), store)
+    return Source(path, _format_of(path))
+
+
+def _format_of(path: Path) -> str:
     if path.is_dir():
         return _folder_format(path)
     head = head_of(path, _HEAD_BYTES)
@@ -59,9 +71,6 @@ def detect_format(path: PathLike) -> str:
 
 
 def _folder_format(path: Path) -> str:
-    if is_store(path):
-        kind = Store(path).kind
-        return {"traces": "zarr", "run": "zarr-run"}.get(kind, kind)
     names = [child.name.lower() for child in path.iterdir()]
     if path.suffix.lower() == ".raw" or any(name.startswith("_func") for name in names):
         raise InputError(

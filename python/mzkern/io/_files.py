@@ -6,19 +6,36 @@ import os
 import stat
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from mzkern._errors import InputError
 from mzkern._progress import progress_bar
 from mzkern._typing import PathLike
-from mzkern.io._store import Store, is_store
+from mzkern.io.store import Store, is_store
 
+NPY_MAGIC = b"\x93NUMPY"
+ZIP_MAGIC = b"PK\x03\x04"
 _GZIP_MAGIC = b"\x1f\x8b"
 _CHUNK_BYTES = 1 << 18  # stays in the cache between inflating and parsing
 
 
 class DamagedStreamError(ValueError):
     """A gzip stream broke off. The reader adds the file, and how far it had come."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A path whose format is known, and its store if it is one. Readers take it for a path."""
+
+    path: Path
+    kind: str
+    store: Store | None = None
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    __str__ = __fspath__
 
 
 def as_path(path: PathLike) -> Path:
@@ -44,10 +61,11 @@ def is_gzipped(path: Path) -> bool:
         return stream.read(2) == _GZIP_MAGIC
 
 
-def chunks_of(path: Path, *, progress: bool = False) -> Iterator[bytes]:
+def chunks_of(source: PathLike, *, progress: bool = False) -> Iterator[bytes]:
     """Yield the content of a file piece by piece, inflated if it is gzipped."""
-    if is_store(path):
-        yield from Store(path).source_text()
+    path = as_path(source)
+    if store := source.store if isinstance(source, Source) else is_store(path) and Store(path):
+        yield from store.source_text()
         return
     check_file(path)
     with (
@@ -65,7 +83,7 @@ def chunks_of(path: Path, *, progress: bool = False) -> Iterator[bytes]:
             raise DamagedStreamError(f"the gzip stream is damaged ({error})") from None
 
 
-def head_of(path: Path, size: int) -> bytes:
+def head_of(path: PathLike, size: int) -> bytes:
     """Return the first bytes of the content, inflated if the file is gzipped."""
     head = b""
     try:

@@ -3,33 +3,40 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Literal, Unpack
+from typing import Unpack
 
-from mzkern._arguments import as_choice
 from mzkern._errors import InputError
 from mzkern._typing import PathLike
-from mzkern.io import _matrix, _matrix_layout, _peak_lists
-from mzkern.io._andi import AndiSource
-from mzkern.io._arrays import read_arrays
-from mzkern.io._detect import detect_format
-from mzkern.io._files import as_path
-from mzkern.io._imzml import ImzmlSource
-from mzkern.io._mgf import parse_mgf
-from mzkern.io._msp import parse_msp
-from mzkern.io._mzml import MzmlSource
-from mzkern.io._mzxml import MzxmlSource
-from mzkern.io._records import as_spectra
+from mzkern.io._detect import open_source
+from mzkern.io._files import Source
 from mzkern.io._selection import Options, Selection
-from mzkern.io._store import Store
-from mzkern.io._store_scans import StoredScans
-from mzkern.io._table import read_rows
-from mzkern.io._text import read_text
-from mzkern.io._thermo import ThermoSource
-from mzkern.signals import IonTraces, PeakList, Run, Spectrum, TraceStream, _extract, join_traces
-from mzkern.signals._centroid import centroid as centroid_of
-from mzkern.signals._checks import Polarity, Range
-from mzkern.signals._run import ScanSource
-from mzkern.signals._traces import MAX_VALUES
+from mzkern.io.libraries import LIBRARY_FORMATS, read_spectra
+from mzkern.io.runs import AndiSource, ImzmlSource, MzmlSource, MzxmlSource, ThermoSource
+from mzkern.io.store import Store, StoredScans
+from mzkern.io.tables import (
+    find_layout,
+    header_row,
+    parse_matrix,
+    parse_peak_list,
+    read_arrays,
+    read_rows,
+    without_column_numbers,
+)
+from mzkern.signals import (
+    MAX_VALUES,
+    IonTraces,
+    PeakList,
+    Polarity,
+    Range,
+    Run,
+    ScanSource,
+    TraceStream,
+    average_spectrum,
+    centroid as centroid_of,
+    extract_traces,
+    join_traces,
+    stream_traces,
+)
 
 _RUN_SOURCES: dict[str, Callable[[Path, bool], ScanSource]] = {
     "mzml": MzmlSource,
@@ -37,10 +44,8 @@ _RUN_SOURCES: dict[str, Callable[[Path, bool], ScanSource]] = {
     "mzxml": MzxmlSource,
     "andi": AndiSource,
     "thermo": ThermoSource,
-    "zarr-run": StoredScans,
 }
-RUN_FORMATS = frozenset(_RUN_SOURCES)
-_LIBRARY_PARSERS = {"msp": parse_msp, "mgf": parse_mgf}
+RUN_FORMATS = frozenset({*_RUN_SOURCES, "zarr-run"})
 
 
 def read_run(
@@ -58,12 +63,16 @@ def read_run(
     Scans are read while you loop over the run, so a damaged file raises ``InputError`` then.
     The selection is that of ``Run.select``. ``progress`` shows a bar if there is a terminal.
     """
-    path = as_path(path)
-    if (kind := detect_format(path)) not in _RUN_SOURCES:
+    source = open_source(path)
+    path, kind = source.path, source.kind
+    if kind not in RUN_FORMATS:
         raise InputError(
             f"{path}: this {kind} file is no run (mzML, mzXML, imzML, ANDI netCDF or Thermo .raw)"
         )
-    return Run(_RUN_SOURCES[kind](path, progress), name=str(path)).select(
+    scans = (
+        StoredScans(source.store, progress) if source.store else _RUN_SOURCES[kind](path, progress)
+    )
+    return Run(scans, name=str(path)).select(
         ms_level=ms_level,
         polarity=polarity,
         time_range=time_range,
@@ -99,13 +108,14 @@ def read_traces(
             return join_traces(parts, ppm=selection.ppm, da=selection.da)
         except ValueError as error:
             raise InputError(f"{', '.join(map(str, path))}: {error}") from None
-    path = as_path(path)
-    if has_stored_matrix(path, selection):
-        return _load(_stored_traces(path, selection), path)
-    if (kind := detect_format(path)) in _RUN_SOURCES:
-        run = read_run(path, progress=progress, **selection.of_scans())
-        return _extract.extract_traces(run, **selection.of_ions())
-    content = read_whole(path, kind, missing=missing, progress=progress)
+    source = open_source(path)
+    path = source.path
+    if store := matrix_store(source, selection):
+        return _load(_stored_traces(store, selection), path)
+    if source.kind in RUN_FORMATS:
+        run = read_run(source, progress=progress, **selection.of_scans())
+        return extract_traces(run, **selection.of_ions())
+    content = read_whole(source, missing=missing, progress=progress)
     if not isinstance(content, IonTraces):
         raise InputError(
             f"{path}: this is a peak list, not a run or a matrix table (a header row of m/z values "
@@ -119,15 +129,15 @@ def open_traces(
     path: PathLike, *, progress: bool = False, **options: Unpack[Options]
 ) -> Iterator[TraceStream]:
     """As ``read_traces``, but yield a stream of row blocks. A run's matrix is never held whole."""
-    selection, path = Selection(**options), as_path(path)
-    if has_stored_matrix(path, selection):
-        yield _stored_traces(path, selection)
+    selection, source = Selection(**options), open_source(path)
+    if store := matrix_store(source, selection):
+        yield _stored_traces(store, selection)
         return
-    if detect_format(path) not in _RUN_SOURCES:
-        yield TraceStream.of(read_traces(path, progress=progress, **options))
+    if source.kind not in RUN_FORMATS:
+        yield TraceStream.of(read_traces(source, progress=progress, **options))
         return
-    run = read_run(path, progress=progress, **selection.of_scans())
-    with _extract.stream_traces(run, **selection.of_ions()) as stream:
+    run = read_run(source, progress=progress, **selection.of_scans())
+    with stream_traces(run, **selection.of_ions()) as stream:
         yield stream
 
 
@@ -139,15 +149,16 @@ def read_peaks(
     A text spectrum comes back row for row, unless ``centroid`` asks for the peaks of a profile.
     Without an intensity column every intensity is 1. The options are those of ``read_traces``.
     """
-    selection, path = Selection(**options), as_path(path)
-    if (kind := detect_format(path)) in _RUN_SOURCES:
-        run = read_run(path, progress=progress, **selection.of_scans())
-        return _extract.average_spectrum(run, **selection.of_ions())
+    selection, source = Selection(**options), open_source(path)
+    path = source.path
+    if source.kind in RUN_FORMATS:
+        run = read_run(source, progress=progress, **selection.of_scans())
+        return average_spectrum(run, **selection.of_ions())
     matrix: IonTraces | TraceStream
-    if kind == "zarr":
-        matrix = _stored_traces(path, selection)
+    if store := matrix_store(source, selection):
+        matrix = _stored_traces(store, selection)
     else:
-        content = read_whole(path, kind, prefer_peaks=True, progress=progress)
+        content = read_whole(source, prefer_peaks=True, progress=progress)
         if isinstance(content, PeakList):
             return selection.apply_to_peaks(centroid_of(content) if centroid else content, path)
         matrix = selection.apply_to_traces(content, path)
@@ -157,34 +168,16 @@ def read_peaks(
     return centroid_of(peaks) if centroid else peaks
 
 
-def read_spectra(path: PathLike, *, time_unit: Literal["s", "min"] | None = None) -> list[Spectrum]:
-    """Read the spectra of an MSP or MGF file, with their peaks in the order of the file.
-
-    ``time_unit`` is that of retention times which state none. By default they are minutes, or
-    seconds if one of them is above 200.
-    """
-    if time_unit is not None:
-        as_choice(time_unit, "time_unit", ("s", "min"))
-    path = as_path(path)
-    kind = detect_format(path)
-    if kind == "table" and path.suffix.lower() in (".msp", ".mgf"):
-        kind = path.suffix.lower()[1:]  # its parser can say what is wrong, and where
-    if kind not in _LIBRARY_PARSERS:
-        raise InputError(f"{path}: this is neither MSP ('Num Peaks:') nor MGF ('BEGIN IONS')")
-    return as_spectra(path, _LIBRARY_PARSERS[kind](path, read_text(path)), time_unit)
+def matrix_store(source: Source, selection: Selection) -> Store | None:
+    """Return the store whose matrix serves. With any option, a run is extracted anew."""
+    if source.store and source.kind == "zarr-run":
+        return source.store if selection.is_everything and source.store.has("axis") else None
+    return source.store if source.kind == "zarr" else None
 
 
-def has_stored_matrix(path: Path, selection: Selection) -> bool:
-    """Tell whether a store's matrix serves. With any option, a run is extracted anew."""
-    kind = detect_format(path) if path.is_dir() else None
-    if kind == "zarr-run":
-        return selection.is_everything and Store(path).has("axis")
-    return kind == "zarr"
-
-
-def _stored_traces(path: Path, selection: Selection) -> TraceStream:
-    stream = Store(path).traces()
-    scans, ions = selection.masks(stream, path)
+def _stored_traces(store: Store, selection: Selection) -> TraceStream:
+    stream = store.traces()
+    scans, ions = selection.masks(stream, store.path)
     return stream.take(scans=scans, ions=ions)
 
 
@@ -199,27 +192,27 @@ def _load(stream: TraceStream, path: Path) -> IonTraces:
 
 
 def read_whole(
-    path: Path,
-    kind: str,
+    source: Source,
     *,
     prefer_peaks: bool = False,
     missing: float | None = None,
     progress: bool = False,
 ) -> IonTraces | PeakList:
     """Read a file that is no run, as what it holds."""
+    path, kind = source.path, source.kind
     if kind in ("npy", "npz"):
         return read_arrays(path, zipped=kind == "npz", prefer_peaks=prefer_peaks)
-    if kind in _LIBRARY_PARSERS:
-        first, *others = read_spectra(path)
+    if kind in LIBRARY_FORMATS:
+        first, *others = read_spectra(source)
         if others:
             raise InputError(
                 f"{path}: this {kind.upper()} file holds {len(others) + 1} separate spectra, "
                 "not one peak list or a run"
             )
         return first
-    rows = _peak_lists.without_column_numbers(read_rows(path, progress=progress))
-    layout = _matrix_layout.find_layout(rows)
-    header = _peak_lists.header_row(rows, near=layout.mz_row if layout else None)
+    rows = without_column_numbers(read_rows(source, progress=progress))
+    layout = find_layout(rows)
+    header = header_row(rows, near=layout.mz_row if layout else None)
     if layout and header is None:
-        return _matrix.parse_matrix(rows, layout, missing)
-    return _peak_lists.parse_peak_list(rows, header)
+        return parse_matrix(rows, layout, missing)
+    return parse_peak_list(rows, header)

@@ -8,11 +8,18 @@ import numpy as np
 
 from mzkern._errors import InputError
 from mzkern._typing import Booleans, Doubles
-from mzkern.signals import IonTraces, PeakList, Run, TraceStream
-from mzkern.signals._checks import Polarity, Range, as_range
-from mzkern.signals._extract import check_ion_filters
-from mzkern.signals._tolerance import given_tolerance
-from mzkern.signals._traces import SECONDS_PER_UNIT
+from mzkern.signals import (
+    SECONDS_PER_UNIT,
+    IonTraces,
+    PeakList,
+    Polarity,
+    Range,
+    Run,
+    TraceStream,
+    as_range,
+    check_ion_filters,
+    given_tolerance,
+)
 
 
 class Options(TypedDict, total=False):

@@ -30,13 +30,13 @@ def read_text(path: PathLike, *, progress: bool = False) -> str:
 
     UTF-8, UTF-16 and UTF-32 are recognised, and anything else is read as Windows-1252.
     """
-    path = as_path(path)
+    source, path = path, as_path(path)
     too_large = InputError(f"{path}: text files are limited to {MAX_TEXT_BYTES / 1e9:g} GB")
     if path.stat().st_size > MAX_TEXT_BYTES and not is_gzipped(path):
         raise too_large
     data = bytearray()
     try:
-        for chunk in chunks_of(path, progress=progress):
+        for chunk in chunks_of(source, progress=progress):
             data += chunk
             if len(data) > MAX_TEXT_BYTES:
                 raise too_large

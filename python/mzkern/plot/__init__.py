@@ -1,6 +1,6 @@
 """Figures and HTML reports, drawn from result objects. Needs the ``plot`` extra.
 
-Each workflow has a module here. Its plot functions take ``ax=`` and return the axes.
+Each workflow has a subpackage here. Its plot functions take ``ax=`` and return the axes.
 """
 
 from mzkern._lazy import lazy_submodules as _lazy_submodules

@@ -10,6 +10,36 @@ from mzkern.signals._scan import Scan
 from mzkern.signals._stream import TraceStream
 from mzkern.signals._traces import IonTraces
 
+# isort: split
+# For mzkern's own packages. Only what `__all__` lists is public.
+from mzkern.signals._checks import Polarity as Polarity, Range as Range, as_range as as_range
+from mzkern.signals._extract import (
+    check_ion_filters as check_ion_filters,
+    stream_traces as stream_traces,
+)
+from mzkern.signals._nearest import nearest as nearest, nearest_unsorted as nearest_unsorted
+from mzkern.signals._pseudospectra import (
+    COLUMN_TITLES as COLUMN_TITLES,
+    TimeUnit as TimeUnit,
+    bare_title as bare_title,
+    find_columns as find_columns,
+    in_minutes as in_minutes,
+    unit_in_title as unit_in_title,
+)
+from mzkern.signals._run import ScanSource as ScanSource, ScanTest as ScanTest
+from mzkern.signals._scaling import (
+    SCALINGS as SCALINGS,
+    Scaled as Scaled,
+    scale as scale,
+    scaling_divide as scaling_divide,
+    scaling_divisors as scaling_divisors,
+    scaling_measure as scaling_measure,
+)
+from mzkern.signals._scan import NO_POINTS as NO_POINTS
+from mzkern.signals._stream import Traces as Traces
+from mzkern.signals._tolerance import given_tolerance as given_tolerance
+from mzkern.signals._traces import MAX_VALUES as MAX_VALUES, SECONDS_PER_UNIT as SECONDS_PER_UNIT
+
 __all__ = [
     "IonTraces",
     "PeakList",

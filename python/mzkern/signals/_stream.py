@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,3 +95,6 @@ class TraceStream:
         """Return the traces that have these fields and the given matrix."""
         fields = {name: value for name, value in vars(self).items() if name != "read"}
         return IonTraces(intensity=intensity, **fields)
+
+
+Traces: TypeAlias = IonTraces | TraceStream

@@ -2,4 +2,4 @@
 
 from mzkern._lazy import lazy_submodules as _lazy_submodules
 
-__getattr__ = _lazy_submodules(__name__, ("ambient", "link", "mobility", "sims"))
+__getattr__ = _lazy_submodules(__name__, ("ambient", "link", "mobility", "sims", "unmix"))

@@ -8,4 +8,12 @@ from mzkern.workflows.ambient._analyse import analyse, split_events
 from mzkern.workflows.ambient._result import AmbientResult, Choices, Group
 from mzkern.workflows.ambient._sample import Event
 
+# isort: split
+# For mzkern's own packages. Only what `__all__` lists is public.
+from mzkern.workflows.ambient._result import (
+    event_columns as event_columns,
+    group_columns as group_columns,
+    ion_columns as ion_columns,
+)
+
 __all__ = ["AmbientResult", "Choices", "Event", "Group", "analyse", "split_events"]

@@ -9,19 +9,17 @@ import numpy as np
 
 from mzkern._arguments import as_choice, as_integer, as_number
 from mzkern._typing import Doubles, Integers
+from mzkern.annotation import choose_tolerance, relate
 from mzkern.correlation import Correlation, correlate
-from mzkern.signals import IonTraces, Run, extract_traces
-from mzkern.signals._checks import Range
+from mzkern.signals import IonTraces, Range, Run, extract_traces
 from mzkern.workflows.ambient import _background, _lag_groups
 from mzkern.workflows.ambient._chronograms import LOWPASS_PER_SCAN, Chronograms, prepare
 from mzkern.workflows.ambient._groups import describe_groups, with_formulas
 from mzkern.workflows.ambient._likeness import Leeway, Traces, width_at_half_height
 from mzkern.workflows.ambient._pair_groups import group_by_pairs, measure_own_noise
 from mzkern.workflows.ambient._reference import choose_reference, choose_window, given_reference
-from mzkern.workflows.ambient._relations import relate
 from mzkern.workflows.ambient._result import AmbientResult, Choices
 from mzkern.workflows.ambient._sample import find_sample
-from mzkern.workflows.ambient._tolerance import choose_tolerance
 
 # Fewer points have no shape, and pass any window by chance. Short runs make do with a tenth.
 _MIN_SCANS = 5

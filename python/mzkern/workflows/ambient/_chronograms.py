@@ -11,8 +11,7 @@ import numpy as np
 from mzkern._arguments import as_number
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Floats, Integers
-from mzkern.signals import IonTraces
-from mzkern.signals._checks import Range, as_range
+from mzkern.signals import IonTraces, Range, as_range
 
 # A blank, a rise and a fall of three scans each, and one to spare.
 FEWEST_SCANS = 10

@@ -9,21 +9,11 @@ import numpy as np
 from mzkern._arguments import as_number
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
-from mzkern.formula import Rules, find_formulas
-from mzkern.signals import Spectrum
-from mzkern.signals._checks import Polarity
+from mzkern.annotation import SOFT_ION_RULES, Relations, Tolerance
+from mzkern.formula import find_formulas
+from mzkern.signals import Polarity, Spectrum
 from mzkern.workflows.ambient._chronograms import Chronograms
-from mzkern.workflows.ambient._relations import Relations
 from mzkern.workflows.ambient._result import Group
-from mzkern.workflows.ambient._tolerance import Tolerance
-
-# Soft sources give even-electron ions. The ratios are Kind and Fiehn's, with room for ammonium.
-_PLAUSIBLE = Rules(
-    electrons="even",
-    ratios={"H/C": (0.2, 4), "N/C": (0, 1.5), "O/C": (0, 1.5), "P/C": (0, 0.5), "S/C": (0, 0.8)},
-    senior=True,
-    heteroatoms=True,
-)
 
 
 def describe_groups(
@@ -77,7 +67,7 @@ def with_formulas(
         elements,
         ppm=as_number(ppm, "formula_ppm", above=0),
         charge=1 if polarity == "positive" else -1,
-        rules=_PLAUSIBLE,
+        rules=SOFT_ION_RULES,
         best=1,
         threads=threads,
     )

@@ -30,6 +30,10 @@ class Leeway:
     lag: float  # as a share of the width at half height
 
 
+# The square of a peak differs from the peak by a quarter, and from a tailing one also in lag.
+_ROUGHLY_ALIKE = Leeway(shape=0.3, lag=0.1)
+
+
 class Traces:
     """Some of a run's ions, a row each, ready to be compared."""
 
@@ -47,6 +51,9 @@ class Traces:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def may_be_relatives(self, row: int, model: int) -> bool:
+        return self.resembles(row, model, _ROUGHLY_ALIKE)
 
     def resembles(self, row: int, model: int, leeway: Leeway) -> bool:
         """Tell whether one row has the lag and the shape of another."""

@@ -6,11 +6,11 @@ import numpy as np
 
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Booleans, Doubles, Floats
+from mzkern.annotation import Tolerance
 from mzkern.correlation import correlograms
 from mzkern.workflows.ambient._chronograms import Chronograms
 from mzkern.workflows.ambient._rise import CLEAR_FOLD, FAINT_FOLD
 from mzkern.workflows.ambient._sample import Sample
-from mzkern.workflows.ambient._tolerance import Tolerance
 
 _NEAREST_LISTED = 3
 # A calculated m/z meets the instrument's calibration error too, which a mass difference does not.

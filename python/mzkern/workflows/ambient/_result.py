@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mzkern._typing import Booleans, Doubles, Floats, Integers
 from mzkern.correlation import Correlation, correlograms
-from mzkern.signals import IonTraces, PeakList, Spectrum
-from mzkern.signals._checks import Polarity
+from mzkern.signals import IonTraces, PeakList, Polarity, Spectrum
 from mzkern.workflows.ambient._chronograms import Chronograms
 from mzkern.workflows.ambient._sample import Event
 

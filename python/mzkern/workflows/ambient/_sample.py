@@ -7,7 +7,7 @@ import numpy as np
 
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Booleans, Doubles, Floats, Integers
-from mzkern.signals._checks import Range, as_range
+from mzkern.signals import Range, as_range
 from mzkern.workflows.ambient._chronograms import Chronograms
 from mzkern.workflows.ambient._rise import CLEAR_FOLD, FAINT_FOLD, Rise, RiseGauge
 

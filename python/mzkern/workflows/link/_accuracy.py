@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mzkern._errors import MzkernWarning
+from mzkern._segments import places
 from mzkern._typing import Doubles, Integers
 from mzkern.formula import find_formulas
-from mzkern.workflows._segments import places
 from mzkern.workflows.link._peaks import Peaks
 
 # Heavy and weak ions stray further than the reference ions, even in the best instruments.

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from mzkern._arguments import as_floats
 from mzkern._errors import MzkernWarning
+from mzkern._segments import places, totals, within
+from mzkern._statistics import MAD_TO_SIGMA
 from mzkern._typing import Doubles, Integers
-from mzkern.workflows._segments import places, totals, within
-from mzkern.workflows._statistics import MAD_TO_SIGMA
 from mzkern.workflows.link._peaks import Peaks, tolerance
 from mzkern.workflows.link._settings import HYDROGEN, METHYL, Ionisation
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mzkern._typing import Doubles, Integers
+from mzkern.annotation import Bounds, Formulas
 from mzkern.formula import SearchTooLargeError, find_formulas
-from mzkern.workflows.link._formulas import Bounds, Formulas
 
 # What passes through a gas chromatograph. One set of bounds wide enough for all of these would
 # hold mostly compositions that no one has seen, and take ten times as long.

@@ -2,15 +2,23 @@
 
 import numpy as np
 
+from mzkern._segments import places
 from mzkern._typing import Booleans, Doubles, Integers
-from mzkern.workflows._segments import places
-from mzkern.workflows.link import _chemistry
+from mzkern.annotation import (
+    USUAL_SHARES,
+    Formulas,
+    Ranked,
+    element_costs,
+    element_shares,
+    explain_peaks,
+    rank_by_subformulas,
+)
 from mzkern.workflows.link._alignment import Alignment
 from mzkern.workflows.link._evidence import Evidence, gather
-from mzkern.workflows.link._formulas import Formulas, Ranked, explain_peaks, rank_formulas
 from mzkern.workflows.link._peaks import Peaks
 from mzkern.workflows.link._result import Columns, isotope_reasons, partner_names
 from mzkern.workflows.link._runs import EiSpectra, SoftIons
+from mzkern.workflows.link._scoring import fragment_formulas, molecular_formulas
 from mzkern.workflows.link._settings import Settings
 
 # The score for explaining a whole spectrum: a tenth of it outweighs a rare element or a partner.
@@ -35,7 +43,7 @@ def link(
     pairs = gather(ei, soft, alignment(ei_times), spread, settings)
 
     worth = _WHOLE_SPECTRUM * ei.share
-    fragments = _chemistry.fragment_formulas(ei.peaks.mz, worth, ei.heavy, settings)
+    fragments = fragment_formulas(ei.peaks.mz, worth, ei.heavy, settings)
     parents, ranked = _rank(ei, soft, pairs, fragments, settings)
     best = ranked.best_rows()
     score = pairs.score + ranked.best_support() + np.append(parents.score, -np.inf)[best]
@@ -60,12 +68,12 @@ def _rank(
 ) -> tuple[Formulas, Ranked]:
     """Rank the formulas of each pair, after a first look at which elements the run has."""
     ions, ion = np.unique(pairs.ion, return_inverse=True)
-    found = _chemistry.molecular_formulas(soft.peaks.mz[ions], soft.heavy.take(ions), settings)
+    found = molecular_formulas(soft.peaks.mz[ions], soft.heavy.take(ions), settings)
 
     def rank(shares: dict[str, float], kept: Booleans, margin: float) -> tuple[Formulas, Ranked]:
-        costs = settings.prior * _chemistry.element_costs(found, shares)
+        costs = settings.prior * element_costs(found, shares)
         parents = found.with_score(found.score - costs)
-        return parents, rank_formulas(
+        return parents, rank_by_subformulas(
             ei.peaks.offsets,
             fragments,
             parents,
@@ -75,9 +83,9 @@ def _rank(
             threads=settings.threads,
         )
 
-    _, survey = rank(_chemistry.USUAL_SHARES, places(pairs.spectrum, pairs.score) == 0, 0.0)
+    _, survey = rank(USUAL_SHARES, places(pairs.spectrum, pairs.score) == 0, 0.0)
     convincing = survey.best_rows()[survey.best_support() >= _CONVINCING * _WHOLE_SPECTRUM]
-    return rank(_chemistry.element_shares(found, convincing), np.ones(len(ion), np.bool_), _CLOSE)
+    return rank(element_shares(found, convincing), np.ones(len(ion), np.bool_), _CLOSE)
 
 
 def _explained(
@@ -86,7 +94,7 @@ def _explained(
     """Return the share of each spectrum that any subformula of its parent fits, well or not."""
     plain = fragments.with_score(ei.share[fragments.ion])
     each = np.arange(len(spectrum))
-    ranked = rank_formulas(
+    ranked = rank_by_subformulas(
         ei.peaks.offsets, plain, parents, spectrum, each, margin=0.0, threads=settings.threads
     )
     return np.minimum(ranked.best_support(), 1.0)

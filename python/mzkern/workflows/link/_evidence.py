@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mzkern._segments import maxima, places, within
+from mzkern._statistics import student
 from mzkern._typing import Booleans, Doubles, Integers
-from mzkern.workflows._segments import maxima, places, within
-from mzkern.workflows.link._chemistry import student
 from mzkern.workflows.link._runs import EiSpectra, SoftIons
 from mzkern.workflows.link._settings import HYDROGEN, METHYL, Settings
 

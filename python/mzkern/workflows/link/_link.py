@@ -13,6 +13,7 @@ from mzkern._arguments import as_choice, as_floats, as_integer, as_number
 from mzkern._errors import MzkernWarning
 from mzkern._runtime import resolve_threads
 from mzkern._typing import Booleans
+from mzkern.annotation import as_bounds
 from mzkern.formula import ElementBounds
 from mzkern.signals import Pseudospectra, Run
 from mzkern.workflows.link import _default, _msdecipher
@@ -24,7 +25,6 @@ from mzkern.workflows.link._accuracy import (
 )
 from mzkern.workflows.link._alignment import Alignment, from_standards, refine, require_overlap
 from mzkern.workflows.link._classes import COMPOUND_CLASSES
-from mzkern.workflows.link._formulas import as_bounds
 from mzkern.workflows.link._peaks import Peaks
 from mzkern.workflows.link._result import Links, tables
 from mzkern.workflows.link._settings import IONISATIONS, Settings

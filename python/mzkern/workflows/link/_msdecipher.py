@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from mzkern._segments import maxima, places, within
 from mzkern._typing import Booleans, Doubles, Integers
+from mzkern.annotation import Formulas, Ranked, chain_fragments, rank_by_subformulas
 from mzkern.formula import Rules, find_formulas
 from mzkern.signals import Run
-from mzkern.workflows._segments import maxima, places, within
 from mzkern.workflows.link._alignment import Alignment
-from mzkern.workflows.link._formulas import Formulas, Ranked, chain_fragments, rank_formulas
 from mzkern.workflows.link._peaks import Peaks
 from mzkern.workflows.link._raw import probe
 from mzkern.workflows.link._result import Columns, isotope_reasons, partner_names
@@ -51,7 +51,7 @@ def link(
 
     parents = _formulas(ions, settings, settings.ci_raw, "ci_raw", molecular=True)
     weighted = kept.with_score(_percent_weights(peaks, kept)[kept.ion])
-    ranked = rank_formulas(
+    ranked = rank_by_subformulas(
         peaks.offsets, weighted, parents, spectrum, ion, margin=0.0, threads=settings.threads
     )
     best = ranked.best_rows()

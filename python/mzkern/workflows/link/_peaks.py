@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mzkern._segments import expand, maxima, offsets_of, owners, totals, within
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.signals import Pseudospectra
-from mzkern.workflows._segments import expand, maxima, offsets_of, owners, totals, within
 
 # Below this m/z, rounding and calibration leave an error that no longer shrinks with the mass.
 _CONSTANT_ERROR_BELOW = 130.0

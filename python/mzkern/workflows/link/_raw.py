@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mzkern._segments import maxima, within
 from mzkern._typing import Doubles
 from mzkern.signals import Run, Scan, centroid
-from mzkern.workflows._segments import maxima, within
 
 # A time further than this from any scan, in minutes, lies outside the run.
 _FURTHEST_SCAN_MIN = 0.05

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mzkern._segments import places
 from mzkern._typing import Booleans, Doubles
 from mzkern.signals import Spectrum
-from mzkern.workflows._segments import places
 from mzkern.workflows.link._alignment import Alignment
 from mzkern.workflows.link._peaks import Peaks
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mzkern._segments import expand, offsets_of, places, totals
 from mzkern._typing import Booleans, Doubles, Integers
-from mzkern.workflows._segments import expand, offsets_of, places, totals
-from mzkern.workflows.link._isotopes import HEAVY_TWO, HeavyTwo, find_isotopes
+from mzkern.annotation import HEAVY_TWO, HeavyTwo
+from mzkern.workflows.link._isotopes import find_isotopes
 from mzkern.workflows.link._peaks import CoelutionIndex, Peaks, tolerance
 from mzkern.workflows.link._raw import probe
 from mzkern.workflows.link._settings import Settings
@@ -112,14 +113,17 @@ class SoftIons:
         partners = _are_partners(areas, ions.area[:, None], differences)
         if settings.ci_raw is not None:
             own = [ions.mz, ions.mz + HEAVY_TWO.centre]
-            own_widths = [tolerance(ions.mz, settings.ppm), HEAVY_TWO.width(ions.mz, settings.ppm)]
+            own_widths = [
+                tolerance(ions.mz, settings.ppm),
+                HEAVY_TWO.width(tolerance(ions.mz, settings.ppm)),
+            ]
             targets, widths = (
                 np.column_stack([*own, targets]),
                 np.column_stack([*own_widths, widths]),
             )
             scans = probe(settings.ci_raw, "ci_raw", ions.rt, targets * run.mass_factor, widths)
             partners |= _are_partners(scans.heights[:, 2:], scans.heights[:, :1], differences)
-            heavy = heavy.with_raw(scans)
+            heavy = heavy.with_raw(scans.heights[:, 0], scans.heights[:, 1], scans.weakest)
 
         sources = ions.take(np.flatnonzero(partners.any(axis=1)))
         derived_from = _derived_from(ions, sources, differences, reach, settings.ppm)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from mzkern.annotation import Bounds
 from mzkern.signals import Run
-from mzkern.workflows.link._formulas import Bounds
 
 HYDROGEN = 1.00782503
 METHYL = 15.02347510

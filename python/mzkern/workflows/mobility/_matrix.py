@@ -11,8 +11,7 @@ import numpy as np
 from mzkern._arguments import as_number
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
-from mzkern.signals import IonTraces, Run, Scan, average_spectrum
-from mzkern.signals._checks import Polarity
+from mzkern.signals import IonTraces, Polarity, Run, Scan, average_spectrum
 from mzkern.workflows.mobility._measures import match_channels
 
 # Points are summed into cells as they are read, so that memory does not grow with the run.

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from mzkern._arguments import as_floats
 from mzkern._typing import Doubles, Integers
-from mzkern.signals._nearest import nearest_unsorted
+from mzkern.signals import nearest_unsorted
 
 # A point's influence on a cubic spline falls by 3.7 times a knot, so farther ones do not matter.
 _SPLINE_REACH = 16

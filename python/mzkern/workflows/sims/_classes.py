@@ -9,20 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mzkern._typing import Booleans, Doubles
+from mzkern.annotation import LOWEST_COVALENT_DBE, MAX_CANDIDATES, Matches
 from mzkern.formula import (
     ElementBounds,
+    Limits,
     Rules,
     Valences,
+    as_limits,
     count_formulas,
     find_formulas,
     nuclide,
     parse_elements,
 )
-from mzkern.formula._rules import Limits, as_limits
 from mzkern.workflows.sims._library import Library, library_has_match, search_library
-from mzkern.workflows.sims._matches import Matches
-from mzkern.workflows.sims._plausibility import LOWEST_COVALENT_DBE
-from mzkern.workflows.sims._ranking import MAX_CANDIDATES
 
 UNASSIGNED, EVERYTHING = "unassigned", "all"
 _NUMBER = r"-?\d+(?:\.\d+)?"

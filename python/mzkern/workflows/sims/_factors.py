@@ -8,9 +8,9 @@ import numpy as np
 
 from mzkern._arguments import as_choice, as_integer
 from mzkern._typing import Doubles, Integers
+from mzkern.signals import Traces, scale
 from mzkern.unmixing import Factorization, estimate_rank, nmf, simplisma
-from mzkern.workflows._scaling import scale
-from mzkern.workflows.sims._matrices import Traces, as_dense, matrix_of, without_gaps
+from mzkern.workflows.sims._matrices import as_dense, matrix_of, without_gaps
 from mzkern.workflows.sims._recipe import METHODS
 
 if TYPE_CHECKING:

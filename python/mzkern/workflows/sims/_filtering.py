@@ -10,14 +10,11 @@ from numpy.typing import ArrayLike
 
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
-from mzkern.signals import PeakList
+from mzkern.annotation import Matches, as_peaks, calibration_for, rank_matches
+from mzkern.signals import PeakList, Traces
 from mzkern.workflows.sims._classes import ChemicalClass, has_match, search_class
 from mzkern.workflows.sims._decoys import decoy_rate, false_assignment_rate
 from mzkern.workflows.sims._factors import Factors, factorize
-from mzkern.workflows.sims._matches import Matches
-from mzkern.workflows.sims._matrices import Traces
-from mzkern.workflows.sims._ranking import as_peaks, rank_matches
-from mzkern.workflows.sims._recalibration import calibration_for
 from mzkern.workflows.sims._recipe import Recipe
 from mzkern.workflows.sims._result import SimsResult
 

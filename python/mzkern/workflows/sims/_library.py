@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mzkern._segments import Groups, within
 from mzkern._typing import Booleans, Doubles, Integers
+from mzkern.annotation import ELEMENTS, MAX_RESIDUES, Matches, compositions, fragment_ions, keys_of
 from mzkern.formula import ELECTRON_MASS, Adduct, Formula, nuclide
-from mzkern.workflows._segments import Groups, within
 from mzkern.workflows.sims._lipids import bulk_lipids
-from mzkern.workflows.sims._matches import Matches, keys_of
-from mzkern.workflows.sims._peptides import ELEMENTS, MAX_RESIDUES, compositions, fragment_ions
 
 _ADDUCTS = ("[M+H]+", "[M+Na]+", "[M+K]+", "[M-H]-")
 # Sterols and diglycerides reach the detector almost only after losing water.

@@ -1,13 +1,11 @@
 """Gets what is needed of traces, whether they are in memory or stream from a store."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from mzkern._typing import Booleans, Doubles
-from mzkern.signals import IonTraces, TraceStream
-
-Traces: TypeAlias = IonTraces | TraceStream
+from mzkern.signals import IonTraces, Traces, TraceStream
 
 # A sparse value takes an index as well, and its products run several times slower.
 _SPARSE_BELOW_FILL = 0.2

@@ -6,10 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mzkern._arguments import as_integer
-from mzkern.workflows._segments import expand
-from mzkern.workflows.sims._assignments import Assignments
-from mzkern.workflows.sims._matches import key_of, keys_of
-from mzkern.workflows.sims._peptides import ELEMENTS, MAX_RESIDUES, RESIDUES, fragment_ions
+from mzkern._segments import expand
+from mzkern.annotation import (
+    ELEMENTS,
+    MAX_RESIDUES,
+    RESIDUES,
+    Assignments,
+    fragment_ions,
+    key_of,
+    keys_of,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ import numpy as np
 
 from mzkern._arguments import as_choice, as_floats, as_integer, as_number
 from mzkern._typing import Doubles
-from mzkern.workflows._scaling import SCALINGS
+from mzkern.signals import SCALINGS
 from mzkern.workflows.sims._classes import EVERYTHING, UNASSIGNED, ChemicalClass
 
 METHODS = ("nmf", "pca")

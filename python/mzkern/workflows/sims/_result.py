@@ -10,11 +10,11 @@ import numpy as np
 
 from mzkern._arguments import as_choice
 from mzkern._typing import Booleans, Doubles, Integers
-from mzkern.signals import PeakList
-from mzkern.workflows.sims._assignments import Assignments, peak_columns
+from mzkern.annotation import Assignments, peak_columns
+from mzkern.signals import PeakList, Traces
 from mzkern.workflows.sims._classes import EVERYTHING, UNASSIGNED
 from mzkern.workflows.sims._factors import Factors
-from mzkern.workflows.sims._matrices import Traces, sums_over
+from mzkern.workflows.sims._matrices import sums_over
 from mzkern.workflows.sims._recipe import Recipe
 
 if TYPE_CHECKING:

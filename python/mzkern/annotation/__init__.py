@@ -1,0 +1,57 @@
+"""What an ion is: its formula, isotopes and adducts, and how sure that is."""
+
+from mzkern.annotation._assignments import Assignments
+from mzkern.annotation._calibration import Calibration
+from mzkern.annotation._ranking import rank_formulas
+from mzkern.annotation._recalibration import calibrate, calibrate_on_series
+
+# isort: split
+# For mzkern's own packages. Only what `__all__` lists is public.
+from mzkern.annotation._assignments import peak_columns as peak_columns
+from mzkern.annotation._differences import (
+    Tolerance as Tolerance,
+    choose_tolerance as choose_tolerance,
+)
+from mzkern.annotation._m_plus_two import (
+    HEAVY_TWO as HEAVY_TWO,
+    HEAVY_TWO_PER_ATOM as HEAVY_TWO_PER_ATOM,
+    LIGHT_TWO as LIGHT_TWO,
+    PLUS_ONE as PLUS_ONE,
+    SURELY_SEEN as SURELY_SEEN,
+    HeavyTwo as HeavyTwo,
+)
+from mzkern.annotation._matches import Matches as Matches, key_of as key_of, keys_of as keys_of
+from mzkern.annotation._oddity import (
+    USUAL_SHARES as USUAL_SHARES,
+    element_costs as element_costs,
+    element_shares as element_shares,
+    is_odd_fragment as is_odd_fragment,
+    oddity as oddity,
+)
+from mzkern.annotation._peptides import (
+    ELEMENTS as ELEMENTS,
+    MAX_RESIDUES as MAX_RESIDUES,
+    RESIDUES as RESIDUES,
+    compositions as compositions,
+    fragment_ions as fragment_ions,
+)
+from mzkern.annotation._plausibility import LOWEST_COVALENT_DBE as LOWEST_COVALENT_DBE
+from mzkern.annotation._ranking import (
+    MAX_CANDIDATES as MAX_CANDIDATES,
+    as_peaks as as_peaks,
+    rank_matches as rank_matches,
+)
+from mzkern.annotation._recalibration import calibration_for as calibration_for
+from mzkern.annotation._relations import Relations as Relations, relate as relate
+from mzkern.annotation._species import SOFT_ION_RULES as SOFT_ION_RULES
+from mzkern.annotation._subformulas import (
+    Bounds as Bounds,
+    Formulas as Formulas,
+    Ranked as Ranked,
+    as_bounds as as_bounds,
+    chain_fragments as chain_fragments,
+    explain_peaks as explain_peaks,
+    rank_by_subformulas as rank_by_subformulas,
+)
+
+__all__ = ["Assignments", "Calibration", "calibrate", "calibrate_on_series", "rank_formulas"]

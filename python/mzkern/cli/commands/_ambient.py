@@ -1,0 +1,188 @@
+"""`mzkern ambient`: removes a run's background and writes a spectrum for each compound."""
+
+import dataclasses
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from mzkern._errors import MzkernWarning
+from mzkern.cli._batch import Batch, batch_options, run_batch
+from mzkern.cli._job import Outcome, can_draw
+from mzkern.cli._options import NOT_NEGATIVE, POSITIVE, input_files, output_folder, report_option
+from mzkern.cli._reading import Reading, reading_options_without
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mzkern.workflows.ambient import AmbientResult
+
+
+@click.command("ambient", context_settings={"show_default": True})
+@input_files
+@output_folder
+@click.option(
+    "--reference",
+    metavar="MZ",
+    type=POSITIVE,
+    help="An ion of the sample.  [default: the one that rises most]",
+)
+@click.option(
+    "--window",
+    metavar="S",
+    type=POSITIVE,
+    help="Ions that lag by more seconds are background.  [default: from the reference's width, "
+    "and ions with an event of their own are spared]",
+)
+@click.option(
+    "--lowpass",
+    metavar="HZ",
+    type=NOT_NEGATIVE,
+    help="The filter on the correlograms; 0 for none.  [default: 1/16 of the scan rate]",
+)
+@click.option(
+    "--rule",
+    type=click.Choice(["rise", "paper"]),
+    default="rise",
+    help="Keep ions that rise above the blank, or go by the window alone.",
+)
+@click.option(
+    "--blank",
+    metavar="LO HI",
+    type=(float, float),
+    help="Seconds in which no sample was there.  [default: before the first event]",
+)
+@click.option(
+    "--grouping",
+    type=click.Choice(["pairs", "lag"]),
+    default="pairs",
+    help="Compare all pairs, with no reference; or group by lag, then by symmetry index.",
+)
+@click.option(
+    "--shape-tolerance",
+    metavar="SHARE",
+    type=POSITIVE,
+    help="With pairs: how far a group's traces may differ beyond their noise.  [default: 0.05, "
+    "and more if even the likest ions differ]",
+)
+@click.option(
+    "--lag-tolerance",
+    metavar="S",
+    type=NOT_NEGATIVE,
+    help="With lag: how far a group's lags may differ.  [default: 2% of the reference's width]",
+)
+@click.option(
+    "--symmetry-threshold",
+    metavar="INDEX",
+    type=click.FloatRange(0, 1),
+    help="With lag: where groups are split; 1 for never.  [default: between two clusters]",
+)
+@click.option(
+    "--threshold",
+    metavar="I",
+    type=NOT_NEGATIVE,
+    default=0.0,
+    help="Leave out peaks below this intensity in the time-averaged spectrum.",
+)
+@click.option(
+    "--intensity",
+    type=click.Choice(["mean", "max"]),
+    default="mean",
+    help="Each ion's intensity in the outputs: its mean or its maximum over the scans.",
+)
+@click.option(
+    "--elements", metavar="BOUNDS", help='Give each main ion a formula within "C0-40 H0-80 N0-6 O".'
+)
+@click.option(
+    "--ppm", "formula_ppm", metavar="PPM", type=POSITIVE, default=5.0, help="For those formulas."
+)
+@click.option("--split-events", is_flag=True, help="Also analyse each sample introduction apart.")
+@report_option
+@reading_options_without("threshold")
+@batch_options
+def command(files: tuple[Path, ...], output: Path, batch: Batch, **settings: Any) -> None:
+    """Remove the background and split a run into single-compound spectra.
+
+    FILES are runs or matrix tables of ambient MS, flow injection, PTR-MS or LC-MS. The outputs are
+    ions.csv, groups.csv, groups.msp, events.csv, figures and report.html.
+    """
+    run_batch("ambient", analyse, files, output, settings, batch)
+
+
+def analyse(
+    path: Path, *, folder: Path, reading: Reading, split_events: bool, report: bool, **options: Any
+) -> Outcome:
+    """Analyse one file into ``folder``."""
+    from mzkern.workflows import ambient
+
+    traces = reading.traces(path)
+    # A table does not state its polarity, which the adducts depend on.
+    traces = dataclasses.replace(traces, polarity=traces.polarity or reading.polarity)
+    options["min_scans"] = reading.min_scans
+    result = ambient.analyse(traces, **options)
+    title = path.name if report else None
+    write_results(result, folder, title)
+    automatic = {**dataclasses.asdict(result.choices), "reading": traces.metadata}
+    summary = _summarise(result)
+    if split_events:
+        automatic["events"] = _analyse_events(result, folder, title, options)
+        summary += f"\nAnalysed apart: {', '.join(automatic['events']) or 'no event'}"
+    elif len(result.events) > 1:
+        summary += f"\nThe run has {len(result.events)} events; --split-events analyses each apart"
+    return Outcome(summary, automatic)
+
+
+def _analyse_events(
+    whole: "AmbientResult", folder: Path, title: str | None, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Fill a subfolder for each event, which may be another sample and so has its own reference."""
+    from mzkern.workflows import ambient
+
+    options = {**options, "reference": None, "blank": None}
+    choices = {}
+    for number, part in enumerate(ambient.split_events(whole), start=1):
+        try:
+            result = ambient.analyse(part, **options)
+        except ValueError as error:
+            warnings.warn(f"event {number} is left out: {error}", MzkernWarning, stacklevel=2)
+            continue
+        write_results(result, folder / f"event_{number}", title and f"{title}, event {number}")
+        choices[f"event_{number}"] = result.choices
+    return choices
+
+
+def write_results(
+    result: "AmbientResult", folder: Path, title: str | None, recovery: "pd.DataFrame | None" = None
+) -> None:
+    """Write the tables, and the report if there is a title for it."""
+    from mzkern import io
+    from mzkern.workflows.ambient import event_columns, group_columns, ion_columns
+
+    folder.mkdir(exist_ok=True)
+    io.write_table(ion_columns(result), folder / "ions.csv")
+    io.write_table(group_columns(result), folder / "groups.csv")
+    io.write_table(event_columns(result), folder / "events.csv")
+    io.write_msp([group.spectrum for group in result.groups], folder / "groups.msp")
+    if recovery is not None:
+        io.write_table(recovery, folder / "recovery.csv")
+    if title and can_draw():
+        from mzkern.plot.ambient import report
+
+        page = report(result, title=f"Ambient MS: {title}")
+        if recovery is not None:
+            page.add_heading("The simulation's truth, and what was recovered")
+            page.add_table(recovery)
+        page.write(folder)
+
+
+def _summarise(result: "AmbientResult") -> str:
+    choices, removed = result.choices, np.count_nonzero(result.background)
+    lowpass = f"{choices.lowpass_hz:.3g} Hz" if choices.lowpass_hz else "none"
+    return (
+        f"{len(result.mz):,} ions: {removed:,} background, {len(result.mz) - removed:,} in "
+        f"{len(result.groups):,} group{'s' * (len(result.groups) != 1)}\n"
+        f"Reference m/z {choices.reference_mz:.4f}, window {choices.window_s:.3g} s, low-pass "
+        f"{lowpass}, blank {choices.blank_s[0]:.1f} to {choices.blank_s[1]:.1f} s"
+    )

@@ -1,0 +1,211 @@
+"""`mzkern formula`: every formula of some m/z values or peak lists, ranked, as CSV."""
+
+import contextlib
+import functools
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from mzkern._atomic import open_text
+from mzkern._errors import InputError, MzkernWarning
+from mzkern.cli._messages import BAD_INPUT, USER_ERRORS, describe
+from mzkern.cli._options import COUNT, NOT_NEGATIVE, threads_option
+from mzkern.cli._reading import Reading, reading_options
+from mzkern.cli._searching import given_settings, search_options, with_short_scores
+from mzkern.cli._workers import Workers, worker_options
+from mzkern.formula import Rules, SearchTooLargeError, count_formulas
+
+if TYPE_CHECKING:
+    from mzkern.signals import PeakList
+
+Columns = dict[str, Any]
+Source = Path | tuple[float, ...]
+
+_KERNEL_SETTINGS = ("elements", "ppm", "da", "charge", "adduct", "dbe", "rules", "valences")
+
+
+@click.command("formula")
+@click.argument("inputs", metavar="FILE|MZ...", nargs=-1, required=True)
+@click.option("--elements", metavar="E", required=True, help='As in "C1-90 H0-200 O [13C]0-1".')
+@click.option("--ppm", type=NOT_NEGATIVE, metavar="P", help="[default: 2, or 0 with --da]")
+@click.option("--charge", type=int, metavar="Z", help="It adds no proton.  [default: 0, neutral]")
+@click.option("--adduct", metavar="ION", help='Such as "[M+H]+"; the limits then apply to M.')
+@click.option("--dbe", metavar="LO:HI", help="Limits of rings plus double bonds, as 0:25 or 0:")
+@click.option("--electrons", type=click.Choice(["even", "odd"]), help="Keep only this parity.")
+@click.option("--ratio", multiple=True, metavar="A/B=LO:HI", help="As in H/C=0.3:2.2; repeatable.")
+@click.option("--rules", type=click.Choice(["golden", "golden-extended"]), help="Kind and Fiehn's.")
+@click.option("--valences", metavar="TEXT", help='For the DBE: "S=6 P=5", or "edney".')
+@search_options
+@click.option("--best", type=COUNT, metavar="K", help="Write only each peak's K best formulas.")
+@click.option("--closest", type=COUNT, metavar="K", help="Rank only the K closest in mass.")
+@click.option("--count", is_flag=True, help="Only count each peak's formulas.")
+@click.option("--max-candidates", type=COUNT, metavar="N", help="[default: 10 million]")
+@click.option("--max-steps", type=click.FloatRange(min=1), metavar="N", help="[default: 2e10]")
+@threads_option
+@click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
+@worker_options
+@reading_options
+def command(
+    inputs: tuple[str, ...],
+    output: str | None,
+    workers: Workers,
+    reading: Reading,
+    centroid: bool,
+    count: bool,
+    **options: Any,
+) -> None:
+    """Find every formula of some m/z values or peak lists, and rank them.
+
+    No filter is applied unasked. A peak with no match has no row. With several files, the last
+    column names each row's file.
+    """
+    sources, target = _sources(inputs), None if output in (None, "-") else Path(str(output))
+    read = [*sources, Path(options["recalibrate"] or "")]
+    if target and any(isinstance(x, Path) and x.resolve() == target.resolve() for x in read):
+        raise ValueError(f"{target}: the output would overwrite this input")
+    settings = _settings(options)
+    if count and (idle := settings.keys() - {*_KERNEL_SETTINGS, "max_steps", "threads"}):
+        flag = next(p.opts[0] for p in click.get_current_context().command.params if p.name in idle)
+        raise click.UsageError(f"--count only counts, so {flag} does not apply")
+    if isinstance(sources[0], Path) and not settings.keys() & {"charge", "adduct"}:
+        _warn("with no --charge or --adduct, the m/z values are taken as neutral masses")
+    work = functools.partial(
+        _table, reading=reading, centroid=centroid, count=count, settings=settings
+    )
+    _write(_tables(work, sources, workers), target, many=len(sources) > 1)
+
+
+def _sources(inputs: Sequence[str]) -> list[Source]:
+    """Return the files, or else all m/z values as one spectrum."""
+    from mzkern.io import parse_number
+
+    numbers = {text: None if Path(text).is_file() else parse_number(text, ".") for text in inputs}
+    files = [text for text, number in numbers.items() if number is None]
+    if not files:
+        return [tuple(number for text in inputs if (number := numbers[text]) is not None)]
+    if len(files) < len(numbers):
+        raise click.UsageError(f"{files[0]!r} is no number; give m/z values or files, not both")
+    return [Path(text) for text in files]
+
+
+def _settings(options: dict[str, Any]) -> dict[str, Any]:
+    """Turn the options into the arguments of ``rank_formulas``, and check them before any file."""
+    from mzkern.workflows.sims import parse_range
+
+    settings = given_settings(options)
+    if "da" in settings:
+        settings.setdefault("ppm", 0.0)
+    if "dbe" in settings:
+        settings["dbe"] = parse_range(settings["dbe"])
+    if settings.get("valences", "edney") != "edney":
+        settings["valences"] = _valences(settings["valences"])
+    pairs = (text.partition("=") for text in settings.pop("ratio", ()))
+    ratios = {name.strip(): parse_range(limits or name) for name, _, limits in pairs}
+    if ratios or "electrons" in settings:
+        base = Rules.preset(settings["rules"]) if "rules" in settings else Rules()
+        settings["rules"] = Rules(
+            electrons=settings.pop("electrons", None),
+            ratios={**base.ratios, **ratios},
+            senior=base.senior,
+            heteroatoms=base.heteroatoms,
+        )
+    count_formulas([], **{name: settings[name] for name in _KERNEL_SETTINGS if name in settings})
+    return settings
+
+
+def _valences(text: str) -> dict[str, int]:
+    items = [re.fullmatch(r"([^=]+)=(\d+)", word) for word in re.split(r"[\s,]+", text.strip())]
+    if not all(items):
+        raise ValueError(f"valences: cannot read {text!r}; write 'S=6 P=5' or 'edney'")
+    return {item[1]: int(item[2]) for item in items if item}
+
+
+def _table(
+    source: Source, *, reading: Reading, centroid: bool, count: bool, settings: dict[str, Any]
+) -> tuple[Columns, str]:
+    """Return one source's table, and a line that sums it up."""
+    from mzkern.annotation import as_peaks
+
+    is_file = isinstance(source, Path)
+    peaks = (
+        reading.peaks(source, centroid=centroid) if isinstance(source, Path) else as_peaks(source)
+    )
+    try:
+        return (_counted if count else _ranked)(peaks, settings)
+    except ValueError as error:
+        flags = "; see --closest, --count, --max-candidates and --max-steps"
+        advice = flags if isinstance(error, SearchTooLargeError) else ""
+        raise InputError(f"{f'{source}: ' if is_file else ''}{error}{advice}") from error
+
+
+def _counted(peaks: "PeakList", settings: dict[str, Any]) -> tuple[Columns, str]:
+    counts = count_formulas(peaks.mz, **settings)
+    summary = f"{counts.sum():,} formulas for {np.count_nonzero(counts):,} of {len(peaks):,} peaks"
+    return {"mz": peaks.mz, "intensity": peaks.intensity, "count": counts}, summary
+
+
+def _ranked(peaks: "PeakList", settings: dict[str, Any]) -> tuple[Columns, str]:
+    from mzkern.workflows.sims import rank_formulas
+
+    ranked = rank_formulas(peaks, **settings)
+    is_first = ranked.rank == 1
+    summary = (
+        f"{len(ranked):,} formulas for {is_first.sum():,} of {len(peaks):,} peaks, "
+        f"{ranked.ambiguous[is_first].sum():,} of them ambiguous"
+    )
+    if ranked.calibration:
+        summary += f"; {ranked.calibration}"
+    return with_short_scores(ranked.to_columns()), summary
+
+
+def _tables(
+    work: Callable[[Source], tuple[Columns, str]], sources: Sequence[Source], workers: Workers
+) -> Iterator[tuple[Source, Callable[[], tuple[Columns, str]]]]:
+    """Yield each source, in order, with a call that returns its table or raises its error."""
+    calls = [functools.partial(work, workers.as_sent(source)) for source in sources]
+    for place, table in workers.run(calls, in_order=True):
+        yield sources[place], table
+
+
+def _write(
+    tables: Iterator[tuple[Source, Callable[[], tuple[Columns, str]]]],
+    target: Path | None,
+    *,
+    many: bool,
+) -> None:
+    """Write the tables as one. Of many files, one that fails does not stop the others."""
+    from mzkern.io import write_table
+
+    failed, stream = [], None
+    with contextlib.ExitStack() as stack:
+        for source, table in tables:
+            try:
+                columns, summary = table()
+            except USER_ERRORS as error:
+                if not many:
+                    raise
+                click.echo(f"mzkern: error: {describe(error)}", err=True)
+                failed.append(str(source))
+                continue
+            if many:  # only some files may have labels, but all must have the same columns
+                size = len(columns["mz"])
+                columns.pop("label", None)
+                columns["file"] = [str(source)] * size
+            is_first = stream is None
+            stream = stream or (stack.enter_context(open_text(target)) if target else sys.stdout)
+            write_table(columns, stream, header=is_first)
+            if target or not len(columns["mz"]):
+                click.echo(f"{source}: {summary}" if many else summary, err=not target)
+    if failed:
+        click.echo(f"mzkern: {len(failed)} failed: {'; '.join(failed)}", err=True)
+        raise click.exceptions.Exit(BAD_INPUT)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, MzkernWarning, stacklevel=2)

@@ -1,0 +1,10 @@
+"""The Zarr store that ``convert`` writes."""
+
+from mzkern.io.store._scans import StoredScans as StoredScans, write_scans as write_scans
+from mzkern.io.store._store import (
+    PIXEL_AXES as PIXEL_AXES,
+    Store as Store,
+    attributes_of as attributes_of,
+    is_store as is_store,
+)
+from mzkern.io.store._writer import StoreWriter as StoreWriter, new_store as new_store

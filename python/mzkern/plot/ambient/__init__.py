@@ -1,0 +1,23 @@
+"""Figures and the report of the ambient workflow. Groups are named by their number, from 1."""
+
+from mzkern.plot.ambient._figures import (
+    plot_after,
+    plot_before,
+    plot_correlograms,
+    plot_group,
+    plot_groups,
+    plot_lags,
+    plot_traces,
+    report,
+)
+
+__all__ = [
+    "plot_after",
+    "plot_before",
+    "plot_correlograms",
+    "plot_group",
+    "plot_groups",
+    "plot_lags",
+    "plot_traces",
+    "report",
+]
