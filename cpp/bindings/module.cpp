@@ -4,6 +4,10 @@
 // All binders are compiled as one unit, so each has a namespace of its own.
 // clang-format off
 namespace mzkern::bindings {
+namespace of_annotation { void bind(pybind11::module_ module); }
+namespace of_chromatography { void bind(pybind11::module_ module); }
+namespace of_ambient { void bind(pybind11::module_ module); }
+namespace of_noise { void bind(pybind11::module_ module); }
 namespace of_correlation { void bind(pybind11::module_ module); }
 namespace of_formula { void bind(pybind11::module_ module); }
 namespace of_io { void bind(pybind11::module_ module); }
@@ -17,6 +21,10 @@ namespace of_unmixing { void bind(pybind11::module_ module); }
 
 PYBIND11_MODULE(_core, module) {
   using namespace mzkern::bindings;
+  of_annotation::bind(module.def_submodule("annotation"));
+  of_chromatography::bind(module.def_submodule("chromatography"));
+  of_ambient::bind(module.def_submodule("ambient"));
+  of_noise::bind(module.def_submodule("noise"));
   of_io::bind(module.def_submodule("io"));
   of_mobility::bind(module.def_submodule("mobility"));
   of_runtime::bind(module.def_submodule("runtime"));
