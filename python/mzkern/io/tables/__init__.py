@@ -6,6 +6,7 @@ from mzkern.io.tables._columns import (
     column_in_minutes as column_in_minutes,
     refuse_cells as refuse_cells,
 )
+from mzkern.io.tables._content import parse_table as parse_table
 from mzkern.io.tables._csv import write_table as write_table
 from mzkern.io.tables._drift_points import read_drift_table as read_drift_table
 from mzkern.io.tables._factor_tables import (
