@@ -1,0 +1,3 @@
+from mzkern._typing import Floats
+
+def baselines(traces: Floats, reach: int, smoothing: int, out: Floats, threads: int, /) -> None: ...
