@@ -12,6 +12,11 @@ from mzkern.annotation._differences import (
     Tolerance as Tolerance,
     choose_tolerance as choose_tolerance,
 )
+from mzkern.annotation._envelope import (
+    Swap as Swap,
+    expected_height as expected_height,
+    swaps_of as swaps_of,
+)
 from mzkern.annotation._m_plus_two import (
     HEAVY_TWO as HEAVY_TWO,
     HEAVY_TWO_PER_ATOM as HEAVY_TWO_PER_ATOM,
@@ -35,7 +40,11 @@ from mzkern.annotation._peptides import (
     compositions as compositions,
     fragment_ions as fragment_ions,
 )
-from mzkern.annotation._plausibility import LOWEST_COVALENT_DBE as LOWEST_COVALENT_DBE
+from mzkern.annotation._prior import (
+    LOWEST_COVALENT_DBE as LOWEST_COVALENT_DBE,
+    Prior as Prior,
+    log_prior as log_prior,
+)
 from mzkern.annotation._ranking import (
     MAX_CANDIDATES as MAX_CANDIDATES,
     as_peaks as as_peaks,

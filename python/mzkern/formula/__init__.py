@@ -23,6 +23,7 @@ from mzkern.formula._search import (
     DEFAULT_MAX_CANDIDATES as DEFAULT_MAX_CANDIDATES,
     DEFAULT_MAX_STEPS as DEFAULT_MAX_STEPS,
 )
+from mzkern.formula._valences import twice_dbe_weights as twice_dbe_weights
 
 __all__ = [
     "ELECTRON_MASS",

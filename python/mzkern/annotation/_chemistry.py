@@ -1,0 +1,28 @@
+"""What the elements do in inorganic ions."""
+
+ALKALI_METALS = ("Li", "Na", "K", "Rb", "Cs")
+HALOGENS = ("F", "Cl", "Br", "I")
+
+# The lowest and highest usual oxidation states. Sputtering leaves most metals partly reduced.
+_STATES = {
+    element: states
+    for states, elements in {
+        (1, 1): "H Li Na K Rb Cs",
+        (-1, -1): "F Cl Br I",
+        (-2, -2): "O",
+        (-2, 6): "S Se Te",
+        (-3, 5): "N P As Sb",
+        (-4, 4): "C Si Ge",
+        (-1, 1): "Ag Au",
+        (0, 2): "Be Mg Ca Sr Ba Zn Cd Hg Cu Ni Pd Pb",
+        (0, 3): "B Al Ga In Tl Bi Sc Y La Fe Co Rh",
+        (0, 4): "Sn Ti Zr Hf Ce Pt Ir Ru Mn",
+    }.items()
+    for element in elements.split()
+}
+_OTHER_METAL = (0, 6)
+
+
+def oxidation_states(element: str) -> tuple[int, int]:
+    """Return the lowest and the highest that an element usually has in a cluster."""
+    return _STATES.get(element, _OTHER_METAL)
