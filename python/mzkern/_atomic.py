@@ -1,12 +1,23 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and keeping one that stands in the way."""
 
+import codecs
 import contextlib
+import itertools
+import os
+import re
 import uuid
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
+from mzkern._errors import MzkernWarning
 from mzkern._typing import PathLike
+
+READABLE_NAMES = "mzkern.readable"  # for the ``errors`` of a text stream
+
+# How Python holds the bytes of a file name that are not UTF-8.
+_RAW_BYTES = re.compile("[\udc80-\udcff]+")
 
 
 @contextlib.contextmanager
@@ -33,5 +44,34 @@ def replacing(path: PathLike) -> Iterator[Path]:
 @contextlib.contextmanager
 def open_text(path: PathLike) -> Iterator[TextIO]:
     """Open a UTF-8 file for writing that appears only once it is complete."""
-    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
+    with (
+        replacing(path) as partial,
+        partial.open("w", encoding="utf-8", errors=READABLE_NAMES, newline="") as stream,
+    ):
         yield stream
+
+
+def keep_as_backup(path: Path, reason: str) -> Path:
+    """Rename ``spectra.csv`` to the first free ``spectra.backup-N.csv``, and warn."""
+    names = (path.with_name(f"{path.stem}.backup-{n}{path.suffix}") for n in itertools.count(1))
+    backup = next(name for name in names if not os.path.lexists(name))
+    path.rename(backup)
+    warnings.warn(f"{path} {reason}, so it is kept as {backup.name}", MzkernWarning, stacklevel=2)
+    return backup
+
+
+def readable(text: str) -> str:
+    """Read the bytes of a file name that are not UTF-8 as Windows-1252, a superset of Latin-1."""
+    return _RAW_BYTES.sub(
+        lambda raw: raw[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
+    )
+
+
+def _encode_readably(error: UnicodeError) -> tuple[bytes, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    encoding = error.encoding if error.encoding != "charmap" else "ascii"
+    return readable(error.object[error.start : error.end]).encode(encoding, "replace"), error.end
+
+
+codecs.register_error(READABLE_NAMES, _encode_readably)

@@ -3,34 +3,46 @@
 import collections
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import click
 
+from mzkern._reads import read_so_far
+from mzkern.cli._inputs import Protected, describe_input, paths_in
 from mzkern.cli._job import Job, Outcome
 from mzkern.cli._messages import BAD_INPUT, describe
+from mzkern.cli._output_names import names_across_inputs, names_for_one_input
+from mzkern.cli._record import read_record
+from mzkern.cli._subfolders import Group, claimed_subfolders, folder_names as folder_names
 from mzkern.cli._workers import Workers, worker_options
+
+# Batches that share a folder may end together, and neither should fail at its last step.
+_WAIT_TO_COMBINE_SECONDS = 600.0
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Where the work runs, and whether finished work is done again."""
+    """Where the work runs, whether finished work is done again, and where one input's goes."""
 
     workers: Workers = field(default_factory=Workers)
     force: bool = False
+    subfolder: bool = False
 
 
 def batch_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add --workers, --scheduler and --force, which reach the command as ``batch``."""
+    """Add the options for workers and many inputs, which reach the command as ``batch``."""
 
     @worker_options
     @click.option("--force", is_flag=True, help="With many inputs, redo the finished ones too.")
+    @click.option(
+        "--subfolder", is_flag=True, help="Treat a single input as one of many, as in a job array."
+    )
     @functools.wraps(command)
-    def with_batch(workers: Workers, force: bool, **rest: Any) -> None:
-        command(batch=Batch(workers, force), **rest)
+    def with_batch(workers: Workers, force: bool, subfolder: bool, **rest: Any) -> None:
+        command(batch=Batch(workers, force, subfolder), **rest)
 
     return with_batch
 
@@ -38,68 +50,73 @@ def batch_options(command: Callable[..., None]) -> Callable[..., None]:
 def run_batch(
     command: str,
     analyse: Callable[..., Outcome],
-    inputs: Sequence[Path | tuple[Path, ...]],
+    inputs: Sequence[Path | Group],
     output: Path,
     settings: Mapping[str, Any],
     batch: Batch,
+    *,
+    combine: Callable[..., Outcome] | None = None,
 ) -> None:
     """Call ``analyse(*files, folder=..., **settings)`` for each input: a file or a tuple of them.
 
-    ``analyse`` is a module-level function, so that it can travel to a worker. One input fills
-    ``output`` itself. Many fill a subfolder each, and one that fails does not stop the others.
+    One input fills ``output`` itself. Many fill a subfolder each, and one that fails does not stop
+    the others. Then ``combine(*subfolders, folder=..., **settings)`` fills ``output`` from those
+    that are finished, in the order of the inputs. Both are module-level functions, so that they
+    can travel to a worker.
     """
-    groups = list(dict.fromkeys(item if isinstance(item, tuple) else (item,) for item in inputs))
-    names = folder_names([group[0] for group in groups]) if len(groups) > 1 else [""]
-    jobs = [
-        Job(command, analyse, group, output / name, settings)
-        for group, name in zip(groups, names, strict=True)
-    ]
-    run_jobs(jobs, batch)
+    groups = distinct(inputs)
+    reads = [*paths_in([groups, settings]), *read_so_far()]
+    protected, reads_in = Protected(reads), _by_folder(reads)
+
+    def job(call: Callable[..., Outcome], files: Group, folder: Path) -> Job:
+        return Job(command, call, files, folder, settings, tuple(reads_in[folder.resolve()]))
+
+    names = names_for_one_input(command, settings)
+    if len(groups) == 1 and not batch.subfolder:
+        protected.refuse(output / name for name in names)
+        run_alone(job(analyse, groups[0], output), batch)
+        return
+    if len(groups) > 1 and combine:
+        protected.refuse(output / name for name in names_across_inputs(command))
+    with claimed_subfolders(output, groups) as folders:
+        protected.refuse(folder / name for folder in folders for name in names)
+        jobs = [job(analyse, *each) for each in zip(groups, folders, strict=True)]
+        finished = tuple(done.folder for done in run_many(jobs, batch))
+    if len(groups) > 1 and combine and finished:
+        _combine(job(combine, finished, output), batch)
+    elif combine:
+        _warn_if_outdated(command, output, finished)
+    if len(finished) < len(jobs):
+        raise click.exceptions.Exit(BAD_INPUT)
 
 
-def run_jobs(jobs: Sequence[Job], batch: Batch) -> None:
-    """Run the jobs, and tell the terminal how each went."""
-    if len(jobs) == 1:
-        _run_alone(jobs[0], batch)
-    else:
-        _run_many(jobs, batch)
+def distinct(inputs: Sequence[Path | Group]) -> list[Group]:
+    """Return each input once, as a tuple of files, however its path is spelled."""
+    groups: dict[Group, Group] = {}
+    for group in (item if isinstance(item, tuple) else (item,) for item in inputs):
+        groups.setdefault(tuple(path.parent.resolve() / path.name for path in group), group)
+    return list(groups.values())
 
 
-def folder_names(files: Sequence[Path]) -> list[str]:
-    """Name a subfolder after each file, with its folder and then a number where names clash."""
-
-    def clashing(names: list[str]) -> list[bool]:
-        counts = collections.Counter(name.casefold() for name in names)
-        return [counts[name.casefold()] > 1 for name in names]
-
-    names = [Path(file.name.removesuffix(".gz")).stem for file in files]
-    names = [
-        f"{file.absolute().parent.name}_{file.name}" if clash else name
-        for file, name, clash in zip(files, names, clashing(names), strict=True)
-    ]
-    return [
-        f"{name}_{place}" if clash else name
-        for place, (name, clash) in enumerate(zip(names, clashing(names), strict=True), start=1)
-    ]
-
-
-def _run_alone(job: Job, batch: Batch) -> None:
+def run_alone(job: Job, batch: Batch) -> None:
+    """Run one job, and tell the terminal how it went."""
     # A local cluster would only slow one job down.
-    for _, result in _results([job], Workers(scheduler=batch.workers.scheduler)):
+    for _, result in _results([job], dataclasses.replace(batch.workers, count=None)):
         summary, notes = result()
         for note in notes:
             click.echo(f"mzkern: warning: {note}", err=True)
         click.echo(f"{summary}\nResults are in {job.folder}")
 
 
-def _run_many(jobs: Sequence[Job], batch: Batch) -> None:
+def run_many(jobs: Sequence[Job], batch: Batch) -> list[Job]:
+    """Run the jobs that are not finished yet, and return all that are finished afterwards."""
     pending = [job for job in jobs if batch.force or not job.is_finished()]
-    failures = []
+    failures: dict[Path, str] = {}
     for job, result in _results(pending, batch.workers):
         try:
             summary, notes = result()
         except Exception as error:  # even a bug that one file sets off must not stop the others
-            failures.append(job.name)
+            failures[job.folder] = job.name
             cause = describe(error)
             named = any(path.name in cause for path in job.inputs)
             click.echo(f"mzkern: error: {cause if named else f'{job.name}: {cause}'}", err=True)
@@ -109,21 +126,42 @@ def _run_many(jobs: Sequence[Job], batch: Batch) -> None:
         click.echo(f"{job.name} -> {job.folder}: {summary.splitlines()[0]}")
     click.echo(
         f"{len(pending) - len(failures)} done, {len(jobs) - len(pending)} skipped as finished, "
-        f"{len(failures)} failed{': ' if failures else ''}{'; '.join(failures)}"
+        f"{len(failures)} failed{': ' if failures else ''}{'; '.join(failures.values())}"
     )
-    if failures:
-        raise click.exceptions.Exit(BAD_INPUT)
+    return [job for job in jobs if job.folder not in failures]
+
+
+def _combine(job: Job, batch: Batch) -> None:
+    if batch.force or not job.is_finished():
+        run_alone(dataclasses.replace(job, wait_seconds=_WAIT_TO_COMBINE_SECONDS), batch)
+    else:
+        click.echo(f"Results are in {job.folder}")
+
+
+def _warn_if_outdated(command: str, output: Path, finished: Sequence[Path]) -> None:
+    """Say so if the tables across inputs, which stay as they are, lack what was just done."""
+    record = read_record(output)
+    tables = [name for name in names_across_inputs(command) if name in record.get("outputs", ())]
+    if tables and any(describe_input(path) not in record.get("inputs", ()) for path in finished):
+        click.echo(
+            f"mzkern: warning: {output / tables[0]} is out of date; "
+            "run the command on all inputs to renew it",
+            err=True,
+        )
+
+
+def _by_folder(paths: Iterable[Path]) -> dict[Path, list[Path]]:
+    """List for each folder the paths that lie in it, or are links into it."""
+    inside = collections.defaultdict(list)
+    for path in paths:
+        for folder in {*path.resolve().parents, path.parent.resolve()}:
+            inside[folder].append(path)
+    return inside
 
 
 def _results(
     jobs: Sequence[Job], workers: Workers
 ) -> Iterator[tuple[Job, Callable[[], tuple[str, list[str]]]]]:
     """Yield each job with a call that returns its result or raises its error."""
-    for place, result in workers.run([_as_sent(job, workers).run for job in jobs]):
+    for place, result in workers.run([workers.as_sent(job).run for job in jobs]):
         yield jobs[place], result
-
-
-def _as_sent(job: Job, workers: Workers) -> Job:
-    with_paths = ("inputs", "folder", "settings")
-    moved = {name: workers.as_sent(getattr(job, name)) for name in with_paths}
-    return dataclasses.replace(job, **moved)

@@ -2,14 +2,17 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from mzkern._errors import InputError, MzkernWarning
 from mzkern._extras import is_installed
-from mzkern.cli import _output
+from mzkern._reads import noting_reads
+from mzkern.cli._inputs import describe_input, paths_in
+from mzkern.cli._output import staged_folder
+from mzkern.cli._record import describe_run, read_record, recorded_outputs, write_record
 
 
 @dataclass(frozen=True)
@@ -22,38 +25,53 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Job:
-    """A call of ``analyse(*inputs, folder=..., **settings)``, which may run in another process."""
+    """A call of ``analyse(*inputs, folder=..., **settings)``, which may run in another process.
+
+    Attributes:
+        others: Files in the folder that the rest of the batch reads.
+        wait_seconds: How long to wait if another run is writing to the folder.
+    """
 
     command: str
     analyse: Callable[..., Outcome]
     inputs: tuple[Path, ...]
     folder: Path
     settings: Mapping[str, Any]
+    others: tuple[Path, ...] = ()
+    wait_seconds: float = 0.0
 
     @property
     def name(self) -> str:
         return ", ".join(map(str, self.inputs))
 
+    def reads(self) -> list[Path]:
+        """List the files that the inputs and the settings name."""
+        return list(paths_in([self.inputs, self.settings]))
+
     def is_finished(self) -> bool:
         """Tell whether the folder holds the whole result of these very inputs and settings."""
-        record = _output.read_record(self.folder)
-        return all(record.get(key) == value for key, value in self.description().items()) and all(
-            (self.folder / name).is_file() for name in _output.recorded_outputs(self.folder)
+        record = read_record(self.folder)
+        return (
+            all(record.get(key) == value for key, value in self.description().items())
+            and all(recorded_outputs(self.folder).values())
+            and all(describe_input(Path(x["path"])) == x for x in record.get("also_read", ()))
         )
 
     def run(self) -> tuple[str, list[str]]:
         """Fill the folder, whole or not at all. Return the summary and the warnings."""
-        description = self.description()
-        read = [*self.inputs, *(path for path in self.settings.values() if isinstance(path, Path))]
-        with _output.staged_folder(self.folder, read) as stage:
+        description, named = self.description(), self.reads()
+        staging = staged_folder(self.folder, [*named, *self.others], wait_seconds=self.wait_seconds)
+        with noting_warnings() as backups, noting_reads() as read, staging as stage:
             with noting_warnings() as notes:
                 outcome = self._analyse_into(stage)
-            _output.write_record(stage, description, automatic=outcome.automatic, warnings=notes)
-        return outcome.summary, notes
+            also_read = _not_within(read, [*named, stage])
+            results = {"automatic": outcome.automatic, "warnings": notes, "also_read": also_read}
+            write_record(stage, description, **results)
+        return outcome.summary, notes + backups
 
     def description(self) -> dict[str, Any]:
         """Return what is asked for, as it is recorded."""
-        return _output.describe_run(self.command, self.inputs, self.settings)
+        return describe_run(self.command, self.inputs, self.settings)
 
     def _analyse_into(self, stage: Path) -> Outcome:
         try:
@@ -62,6 +80,11 @@ class Job:
             if isinstance(error, InputError) or not self.inputs:
                 raise
             raise InputError(f"{self.name}: {error}") from error  # workflows know no file names
+
+
+def _not_within(paths: Iterable[Path], places: Iterable[Path]) -> list[Path]:
+    known = {place.absolute() for place in places}
+    return sorted(path for path in paths if known.isdisjoint([path, *path.parents]))
 
 
 @contextlib.contextmanager

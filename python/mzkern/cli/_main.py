@@ -1,5 +1,6 @@
 """Finds the command, runs it, and turns every foreseeable failure into one line."""
 
+import io
 import os
 import sys
 import warnings
@@ -9,6 +10,8 @@ from typing import NoReturn
 import click
 
 from mzkern import __version__
+from mzkern._atomic import READABLE_NAMES
+from mzkern._reads import noting_reads
 from mzkern.cli._messages import BAD_INPUT, USER_ERRORS, describe, show_warning
 from mzkern.cli.commands import COMMANDS, load_command
 
@@ -32,7 +35,10 @@ def _group() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit: 0 on success, 2 on bad input, 130 on Ctrl-C."""
-    with warnings.catch_warnings():
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=READABLE_NAMES)
+    with warnings.catch_warnings(), noting_reads():
         warnings.showwarning = show_warning
         sys.exit(_run(arguments))
 

@@ -1,125 +1,161 @@
-"""An output folder: filled on the side, moved into place whole, and recorded in settings.json."""
+"""An output folder or file: locked, filled on the side, and moved into place whole.
+
+Only what mzkern wrote, and nobody has changed since, is replaced. An input in the way is an
+error, and any other file is kept under a backup name.
+"""
 
 import contextlib
-import dataclasses
-import json
-import math
+import filecmp
+import os
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
-import numpy as np
+from mzkern._atomic import READABLE_NAMES, keep_as_backup, open_text, replacing
+from mzkern._locks import locked
+from mzkern._reads import read_so_far
+from mzkern.cli._inputs import RECORD, WORK_PREFIX, Protected, paths_in
+from mzkern.cli._record import digest_of, files_below, recorded_outputs
 
-import mzkern
-
-RECORD = "settings.json"
-RECORD_VERSION = 1
-_STAGE_PREFIX = ".mzkern-partial-"
+_LOCK = f"{WORK_PREFIX}lock"
+_STAGE_PREFIX = f"{WORK_PREFIX}partial-"
+_STAGE_MARK = f"{WORK_PREFIX}stage"
+_DIGEST_ATTRIBUTE = "user.mzkern.sha256"
+_EDITED = "has changed since mzkern wrote it"
+_FOREIGN = "is not known to be mzkern's"
 
 
 @contextlib.contextmanager
-def staged_folder(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
+def staged_folder(
+    folder: Path, inputs: Iterable[Path] = (), *, wait_seconds: float = 0.0
+) -> Iterator[Path]:
     """Yield an empty folder, whose files move to ``folder`` if the block succeeds.
 
     Files that an earlier run recorded there go, so that no stale figure passes for a new one.
-    All other files stay. An output that would overwrite one of ``inputs`` is an error.
+    Neither ``inputs`` nor any other file that has been read by then is touched.
     """
+    with made_folder(folder), locked(folder / _LOCK, folder, wait_seconds=wait_seconds) as alone:
+        for left_by_a_killed_run in folder.glob(f"{_STAGE_PREFIX}*") if alone else ():
+            shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
+        stage = Path(tempfile.mkdtemp(prefix=_STAGE_PREFIX, dir=folder))
+        try:
+            (stage / _STAGE_MARK).touch()
+            yield stage
+            if not (stage / _STAGE_MARK).exists():  # as where locks do not reach other machines
+                raise OSError(f"{folder}: another process removed the unfinished results")
+            _publish(stage, folder, Protected([*inputs, *read_so_far()]))
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def made_folder(folder: Path) -> Iterator[None]:
+    """Let the block make a folder and its parents, and remove them if it leaves them empty."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder}: the output must be a folder, but this is a file")
-    created = [level for level in (folder, *folder.parents) if not level.exists()]
-    folder.mkdir(parents=True, exist_ok=True)
-    for left_by_a_killed_run in folder.glob(f"{_STAGE_PREFIX}*"):
-        shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
-    stage = Path(tempfile.mkdtemp(prefix=_STAGE_PREFIX, dir=folder))
+    missing = [level for level in (folder, *folder.parents) if not level.exists()]
     try:
-        yield stage
-        _publish(stage, folder, {path.resolve() for path in inputs})
+        yield
     finally:
-        shutil.rmtree(stage, ignore_errors=True)
-        with contextlib.suppress(OSError):
-            for level in created:
-                level.rmdir()  # succeeds only if nothing was published
+        _remove_empty(missing)
 
 
-def _publish(stage: Path, folder: Path, inputs: set[Path]) -> None:
-    names = files_below(stage)
+def _publish(stage: Path, folder: Path, inputs: Protected) -> None:
+    names = sorted(files_below(stage), key=lambda name: name == RECORD)
+    inputs.refuse(folder / name for name in names)
     for name in names:
-        if (folder / name).resolve() in inputs:
-            raise ValueError(f"{folder / name}: the output would overwrite this input")
         if (folder / name).is_dir():
             raise ValueError(f"{folder / name}: a folder stands where this output belongs")
+        for level in (folder / parent for parent in Path(name).parents):
+            if os.path.lexists(level) and not level.is_dir():
+                raise ValueError(f"{level}: a file stands where a folder of outputs belongs")
     # The record goes first and returns last, so a folder that has one is complete.
-    for name in (RECORD, *recorded_outputs(folder)):
-        stale = (folder / name).resolve()
-        if stale.is_relative_to(folder.resolve()) and stale.is_file() and stale not in inputs:
-            stale.unlink()
-    for name in sorted(names, key=lambda name: name == RECORD):
+    _clear_earlier_run(stage, folder, inputs)
+    for name in names:
+        _make_way(folder / name, stage / name, _FOREIGN)
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (stage / name).replace(folder / name)
 
 
-def files_below(folder: Path) -> list[str]:
-    """List the files of a folder at any depth, by relative name."""
-    files = (path for path in folder.rglob("*") if path.is_file())
-    return sorted(path.relative_to(folder).as_posix() for path in files)
+def _clear_earlier_run(stage: Path, folder: Path, inputs: Protected) -> None:
+    for name, is_unchanged in recorded_outputs(folder).items():
+        path = folder / name
+        if path in inputs or path.is_dir():
+            continue
+        if not path.parent.resolve().is_relative_to(folder.resolve()):
+            continue
+        if is_unchanged:
+            path.unlink(missing_ok=True)
+            _remove_empty(folder / parent for parent in Path(name).parents[:-1])
+        else:
+            _make_way(path, stage / name, _EDITED)
 
 
-def describe_run(
-    command: str, inputs: Sequence[Path], settings: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Return the part of the record that says what was asked for."""
-    return {
-        "format_version": RECORD_VERSION,
-        "version": mzkern.__version__,
-        "command": command,
-        "inputs": [_describe_input(path) for path in inputs],
-        "settings": _plain(settings),
-    }
+def _make_way(path: Path, new: Path, reason: str) -> None:
+    """Keep what stands at ``path``, unless the new file has the very same content."""
+    if not os.path.lexists(path):
+        return
+    comparable = path.is_file() and new.is_file() and not path.is_symlink()
+    with contextlib.suppress(OSError):
+        if comparable and filecmp.cmp(path, new, shallow=False):
+            return
+    keep_as_backup(path, reason)
 
 
-def _describe_input(path: Path) -> dict[str, Any]:
-    try:
-        status = path.stat()
-    except OSError:
-        return {"path": str(path)}  # the reader says what is wrong with it
-    return {"path": str(path.resolve()), "bytes": status.st_size, "modified_ns": status.st_mtime_ns}
+def _remove_empty(folders: Iterable[Path]) -> None:
+    with contextlib.suppress(OSError):
+        for folder in folders:
+            folder.rmdir()
 
 
-def write_record(stage: Path, run: Mapping[str, Any], **results: Any) -> None:
-    """Write settings.json, once all other files stand in ``stage``."""
-    record = {**run, **_plain(results), "outputs": files_below(stage)}
-    (stage / RECORD).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+class OutputFile:
+    """The one file of a command. Make it before any work: it refuses to be one of the inputs.
+
+    With no record beside it, the file bears its digest in an extended attribute, or else has it
+    in a hidden file.
+    """
+
+    def __init__(self, path: Path, inputs: object = ()) -> None:
+        self.path = path
+        if path.is_dir():
+            raise ValueError(f"{path}: the output must be a file, but this is a folder")
+        Protected([*paths_in(inputs), *read_so_far()]).refuse([path])
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[TextIO]:
+        """Yield a stream, whose text takes the file's place if the block succeeds."""
+        if self.path.exists() and not self.path.is_file():  # a pipe or a device
+            with open_text(self.path) as stream:
+                yield stream
+            return
+        target = self.path.resolve()
+        with replacing(self.path) as new:
+            with new.open("w", encoding="utf-8", errors=READABLE_NAMES, newline="") as stream:
+                yield stream
+            Protected(read_so_far()).refuse([self.path])
+            # An empty file was made to be filled, as by mktemp.
+            is_filled = target.exists() and target.stat().st_size > 0
+            if is_filled and (noted := _noted_digest(target)) != digest_of(target):
+                _make_way(target, new, _EDITED if noted else _FOREIGN)
+            digest = digest_of(new)
+        _note_digest(target, digest)
 
 
-def read_record(folder: Path) -> dict[str, Any]:
-    """Return a folder's settings.json, or nothing if it has none of ours."""
-    try:
-        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return {}
-    return record if isinstance(record, dict) and "format_version" in record else {}
+def _note_digest(path: Path, digest: str) -> None:
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            return os.setxattr(path, _DIGEST_ATTRIBUTE, digest.encode())
+    with contextlib.suppress(OSError):
+        path.with_name(f"{WORK_PREFIX}{path.name}.sha256").write_text(digest, encoding="ascii")
 
 
-def recorded_outputs(folder: Path) -> list[str]:
-    """List the files that the last finished run wrote to a folder."""
-    names = read_record(folder).get("outputs")
-    return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
-
-
-def _plain(value: Any) -> Any:
-    """Reduce a value to what strict JSON holds."""
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, Path):
-        return _describe_input(value)  # a recipe that has changed makes a different run
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+def _noted_digest(path: Path) -> str | None:
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            return os.getxattr(path, _DIGEST_ATTRIBUTE).decode("latin-1")
+    with contextlib.suppress(OSError):
+        return path.with_name(f"{WORK_PREFIX}{path.name}.sha256").read_text(encoding="latin-1")
+    return None

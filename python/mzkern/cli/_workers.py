@@ -7,13 +7,13 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from mzkern._errors import MzkernWarning
 from mzkern._extras import require
+from mzkern.cli._inputs import with_absolute_paths
 from mzkern.cli._job import noting_warnings
 from mzkern.cli._options import COUNT
 
@@ -48,7 +48,7 @@ class Workers:
 
     def as_sent(self, value: Any) -> Any:
         """Make the paths in a value absolute for a worker, which has its own working directory."""
-        return _absolute(value) if self.on_cluster else value
+        return with_absolute_paths(value) if self.on_cluster else value
 
     def run(
         self, calls: Sequence[Callable[[], _Result]], *, in_order: bool = False
@@ -83,14 +83,6 @@ def worker_options(command: Callable[..., None]) -> Callable[..., None]:
         command(workers=Workers(workers, scheduler), **rest)
 
     return with_workers
-
-
-def _absolute(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _absolute(item) for name, item in value.items()}
-    if type(value) in (tuple, list):
-        return type(value)(map(_absolute, value))
-    return value.absolute() if isinstance(value, Path) else value
 
 
 def _run_on_worker(call: Callable[[], _Result]) -> tuple[_Result, list[str]]:

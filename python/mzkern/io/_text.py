@@ -6,6 +6,7 @@ import re
 import warnings
 
 from mzkern._errors import InputError, MzkernWarning
+from mzkern._reads import note_read
 from mzkern._typing import PathLike
 from mzkern.io._files import DamagedStreamError, as_path, chunks_of, is_gzipped
 
@@ -31,6 +32,7 @@ def read_text(path: PathLike, *, progress: bool = False) -> str:
     UTF-8, UTF-16 and UTF-32 are recognised, and anything else is read as Windows-1252.
     """
     source, path = path, as_path(path)
+    note_read(path)
     too_large = InputError(f"{path}: text files are limited to {MAX_TEXT_BYTES / 1e9:g} GB")
     if path.stat().st_size > MAX_TEXT_BYTES and not is_gzipped(path):
         raise too_large

@@ -1,17 +1,20 @@
 """``mzkern convert``."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from mzkern.cli._batch import Batch, batch_options, folder_names, run_jobs
+from mzkern.cli._batch import Batch, batch_options, distinct, run_alone, run_many
 from mzkern.cli._job import Job, Outcome, noting_warnings
+from mzkern.cli._messages import BAD_INPUT
 from mzkern.cli._options import PATH, input_files
 from mzkern.cli._reading import Reading, reading_options
+from mzkern.cli._subfolders import Group, claimed_subfolders
 from mzkern.io import Store, attributes_of, write_store
 
 
-@click.command("convert")
+@click.command("convert", epilog="Example: mzkern convert run.mzML run.zarr")
 @input_files
 @click.argument("target", metavar="OUT.zarr", type=PATH)
 @reading_options
@@ -21,22 +24,31 @@ def command(files: tuple[Path, ...], target: Path, reading: Reading, batch: Batc
 
     With several files, the last argument is a folder, which gets a store for each.
     """
-    files = tuple(dict.fromkeys(files))
-    if len(files) > 1 and (target.is_file() or attributes_of(target)):
+
+    def job(group: Group, store: Path) -> Job:
+        return _Conversion("convert", _describe, group, store, {"reading": reading})
+
+    groups = distinct(files)
+    if len(groups) == 1 and not batch.subfolder:
+        run_alone(job(groups[0], target), batch)
+        return
+    if target.is_file() or attributes_of(target):
         raise ValueError(f"{target}: with several files, the last argument must be a folder")
-    stores = [target / f"{name}.zarr" for name in folder_names(files)] if files[1:] else [target]
-    jobs = [
-        _Conversion("convert", _describe, (file,), store, {"reading": reading})
-        for file, store in zip(files, stores, strict=True)
-    ]
-    run_jobs(jobs, batch)
+    with claimed_subfolders(target, groups, suffix=".zarr", record_of=_origin_of) as stores:
+        jobs = list(map(job, groups, stores))
+        if len(run_many(jobs, batch)) < len(jobs):
+            raise click.exceptions.Exit(BAD_INPUT)
+
+
+def _origin_of(store: Path) -> dict[str, Any]:
+    return dict(attributes_of(store).get("origin", {}))
 
 
 class _Conversion(Job):
     """A job whose folder is the store itself, with the record among its attributes."""
 
     def is_finished(self) -> bool:
-        return bool(attributes_of(self.folder).get("origin") == self.description())
+        return _origin_of(self.folder) == self.description()
 
     def run(self) -> tuple[str, list[str]]:
         with noting_warnings() as notes:

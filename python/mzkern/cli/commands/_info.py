@@ -8,7 +8,7 @@ import mzkern
 from mzkern._extras import EXTRAS, is_installed
 
 
-@click.command("info")
+@click.command("info", epilog="Example: mzkern info")
 def command() -> None:
     """Show the version, instruction set, threads and extras."""
     runtime = mzkern.runtime_info()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mzkern._atomic import open_text
+from mzkern._atomic import open_text, readable
 from mzkern._core import io as _native
 from mzkern._typing import PathLike
 
@@ -22,7 +22,7 @@ _CELLS_PER_BLOCK = 1 << 18
 # A spreadsheet runs a cell that starts so, unless it is a plain number or only signs.
 _FORMULA = re.compile(r"(?![+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?\Z|[+-]+\Z)\s*[=+\-@]|\t")
 _NEEDS_QUOTES = re.compile(r'[,"\n]')
-_MAY_NEED_CARE = re.compile(r'[,"\r\n]|\0[\s=+\-@]')
+_MAY_NEED_CARE = re.compile(r'[,"\r\n\udc80-\udcff]|\0[\s=+\-@]')
 
 
 def write_table(
@@ -100,6 +100,11 @@ def _cell(value: object) -> str:
         return ""
     if isinstance(value, float | int | np.number):
         return str(value)
-    text = str(value).replace("\r\n", "\n").replace("\r", "\n")
+    text = readable(str(value)).replace("\r\n", "\n").replace("\r", "\n")
     text = f"'{text}" if _FORMULA.match(text) else text
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def without_guard(text: str) -> str:
+    """Take off the apostrophe that ``write_table`` puts before a cell such as ``-CH3``."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text, 1) else text
