@@ -4,6 +4,7 @@
 
 #include "bindings/support.hpp"
 #include "signals/centroid.hpp"
+#include "signals/points.hpp"
 #include "signals/traces.hpp"
 
 namespace mzkern::bindings::of_signals {
@@ -67,6 +68,12 @@ py::dict columns_of(const WindowTallies& self) {
   return columns;
 }
 
+py::tuple points_of(const PointsByIon& self) {
+  IonPoints ions = run_without_gil(1, [&](Executor&) { return self.sorted(); });
+  return py::make_tuple(to_numpy(std::move(ions.starts)), to_numpy(std::move(ions.scans)),
+                        to_numpy(std::move(ions.intensity)), to_numpy(std::move(ions.mz)));
+}
+
 void fill(const Windows& windows, const py::array& mz, const py::array& intensity,
           const py::array& offsets, const py::array& trace_array) {
   const ScanBlock block = block_of(mz, intensity, offsets);
@@ -93,6 +100,12 @@ void bind(py::module_ module) {
       }))
       .def("add", &add_block<WindowTallies>)
       .def("columns", &columns_of);
+  py::class_<PointsByIon>(module, "PointsByIon")
+      .def(py::init([](const py::array& low, const py::array& high) {
+        return PointsByIon(windows_of(low, high));
+      }))
+      .def("add", &add_block<PointsByIon>)
+      .def("sorted", &points_of);
 }
 
 }  // namespace mzkern::bindings::of_signals

@@ -23,27 +23,6 @@ constexpr Index kMargin = kBinsPerTolerance * (kFlankStart + 2 * kFlankWindows) 
 // A signal that moves to the next window changes by less than this factor from scan to scan.
 constexpr double kHandoverRatio = 4;
 
-// Working through a batch step by step lets the cache misses of its points overlap.
-constexpr Index kBatch = 256;
-
-// Calls visit(window, mz, intensity) for each point of a scan that lies in a window.
-template <class Visit>
-void for_each_match(const ScanBlock& block, Index scan, const Windows& windows, Visit&& visit) {
-  Index found[kBatch], matched[kBatch];
-  for (Index first = block.offsets[scan]; first < block.offsets[scan + 1]; first += kBatch) {
-    const Index count = std::min(kBatch, block.offsets[scan + 1] - first);
-    windows.find(block.mz.subspan(first, count), found);
-    Index matches = 0;
-    for (Index i = 0; i < count; ++i) {  // without a branch, which noise would make unpredictable
-      matched[matches] = i;
-      matches += found[i] != Windows::kNone;
-    }
-    for (const Index i : std::span(matched, matches)) {
-      visit(found[i], block.mz[first + i], block.intensity[first + i]);
-    }
-  }
-}
-
 }  // namespace
 
 SummedSpectrum::SummedSpectrum(double lowest_mz, double highest_mz, double relative,

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from mzkern._errors import MissingExtraError
 
 EXTRAS = {
-    "plot": ("matplotlib",),
+    "plot": ("matplotlib", "plotly"),
     "formats": ("opentfraw", "openpyxl"),
     "cluster": ("dask", "distributed", "dask_jobqueue", "zarr"),
     "sklearn": ("sklearn",),

@@ -12,7 +12,7 @@ from mzkern import io
 from mzkern._typing import PathLike
 from mzkern.cli._options import COUNT, NOT_NEGATIVE, POSITIVE
 from mzkern.io import Selection
-from mzkern.signals import IonTraces, PeakList, Run
+from mzkern.signals import IonTraces, PeakList, Run, SparseTraces
 
 _Command = Callable[..., None]
 
@@ -32,6 +32,11 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any], str]] = {
         "--function",
         {"type": COUNT, "metavar": "N"},
         "The Waters function to use.  [default: the first]",
+    ),
+    "scan_kind": (
+        "--scan-kind",
+        {"type": COUNT, "metavar": "N"},
+        "The kind of scan to use if the run mixes several; a warning lists them.  [default: 1]",
     ),
     "time_range": (
         "--time-range",
@@ -84,6 +89,9 @@ class Reading(Selection):
 
     def peaks(self, path: PathLike, *, centroid: bool = False) -> PeakList:
         return io.read_peaks(path, centroid=centroid, **self.options())
+
+    def points(self, path: PathLike) -> SparseTraces:
+        return io.read_points(path, **self.options())
 
     def run(self, path: PathLike) -> Run:
         return io.read_run(path, progress=True, **self.of_scans())

@@ -20,7 +20,11 @@ from mzkern.io.tables import (
 from mzkern.io._convert import write_store as write_store
 from mzkern.io._detect import open_source as open_source
 from mzkern.io._files import Source as Source, as_path as as_path
-from mzkern.io._read import RUN_FORMATS as RUN_FORMATS, matrix_store as matrix_store
+from mzkern.io._read import (
+    RUN_FORMATS as RUN_FORMATS,
+    matrix_store as matrix_store,
+    read_points as read_points,
+)
 from mzkern.io._selection import Selection as Selection
 from mzkern.io._text import parse_number as parse_number
 from mzkern.io.store import Store as Store, attributes_of as attributes_of

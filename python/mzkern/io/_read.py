@@ -30,9 +30,11 @@ from mzkern.signals import (
     Range,
     Run,
     ScanSource,
+    SparseTraces,
     TraceStream,
     average_spectrum,
     centroid as centroid_of,
+    extract_points,
     extract_traces,
     join_traces,
     stream_traces,
@@ -96,8 +98,9 @@ def read_traces(
         missing: The value of empty cells in a table, such as NaN. By default 0, with a warning.
         progress: Show a bar on long reads, if there is a terminal.
         **options: ``ms_level``, ``polarity``, ``function``, ``time_range`` and ``mz_range`` as in
-            ``Run.select``; ``ppm``, ``da``, ``min_scans``, ``threshold`` and ``max_ions`` as in
-            ``signals.extract_traces``. The ranges and the last three apply to tables too.
+            ``Run.select``; ``scan_kind``, ``ppm``, ``da``, ``min_scans``, ``threshold`` and
+            ``max_ions`` as in ``signals.extract_traces``. The ranges and the last three apply to
+            tables too.
     """
     selection = Selection(**options)
     if isinstance(path, Sequence) and not isinstance(path, str | bytes):
@@ -122,6 +125,17 @@ def read_traces(
             "and a first column such as 'time (s)')"
         )
     return selection.apply_to_traces(content, path)
+
+
+def read_points(
+    path: PathLike, *, progress: bool = False, **options: Unpack[Options]
+) -> SparseTraces:
+    """As ``read_traces``, but hold only the measured points. A run's matrix is never made."""
+    selection, source = Selection(**options), open_source(path)
+    if source.kind not in RUN_FORMATS:
+        return SparseTraces.of(read_traces(source, progress=progress, **options))
+    run = read_run(source, progress=progress, **selection.of_scans())
+    return extract_points(run, **selection.of_ions())
 
 
 @contextlib.contextmanager

@@ -35,6 +35,7 @@ class Options(TypedDict, total=False):
     min_scans: int | None
     threshold: float
     max_ions: int | None
+    scan_kind: int | None
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,12 @@ class Selection:
     min_scans: int | None = None
     threshold: float = 0.0
     max_ions: int | None = None
+    scan_kind: int | None = None
 
     def __post_init__(self) -> None:
         Run(()).select(**self.of_scans())
         given_tolerance(self.ppm, self.da)
-        check_ion_filters(self.min_scans, self.threshold, self.max_ions)
+        check_ion_filters(self.min_scans, self.threshold, self.max_ions, self.scan_kind)
 
     def of_scans(self) -> dict[str, Any]:
         """Return the arguments of ``Run.select``."""
@@ -64,7 +66,7 @@ class Selection:
 
     def of_ions(self) -> dict[str, Any]:
         """Return the arguments of ``extract_traces``."""
-        names = ("ppm", "da", "min_scans", "threshold", "max_ions")
+        names = ("ppm", "da", "min_scans", "threshold", "max_ions", "scan_kind")
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -85,7 +87,8 @@ class Selection:
         if self.time_range is not None:
             axis = stream.axis * SECONDS_PER_UNIT.get(stream.axis_unit, 1.0)
             if not (inside := _within(axis, self.time_range)).any():
-                span = f"{axis.min():g} to {axis.max():g}"
+                unit = "s" if stream.axis_unit in SECONDS_PER_UNIT else stream.axis_unit
+                span = f"{axis.min():g} to {axis.max():g} {unit}".strip()
                 raise InputError(f"{path}: no scan is in the time range; they run from {span}")
             stream = stream.take(scans=inside)
         kept = _within(stream.mz, self.mz_range)
@@ -95,7 +98,7 @@ class Selection:
             kept &= sum((block > 0).sum(axis=0) for block in stream.blocks()) >= self.min_scans
         if self.max_ions:
             kept = _strongest(kept, stream.mean_spectrum().intensity, self.max_ions)
-        return inside, None if _keeps_all(kept, path) else kept
+        return inside, None if _keeps_all(kept, stream.mz, path) else kept
 
     def apply_to_peaks(self, peaks: PeakList, path: Path) -> PeakList:
         """Filter by m/z and intensity."""
@@ -104,7 +107,7 @@ class Selection:
             kept &= peaks.intensity >= self.threshold
         if self.max_ions:
             kept = _strongest(kept, peaks.intensity, self.max_ions)
-        return peaks if _keeps_all(kept, path) else peaks.take(kept)
+        return peaks if _keeps_all(kept, peaks.mz, path) else peaks.take(kept)
 
 
 def _within(values: Doubles, bounds: Range | None) -> Booleans:
@@ -117,7 +120,10 @@ def _strongest(kept: Booleans, intensity: Doubles, count: int) -> Booleans:
     return np.isin(np.arange(len(kept)), order[kept[order]][:count])
 
 
-def _keeps_all(kept: Booleans, path: Path) -> bool:
+def _keeps_all(kept: Booleans, mz: Doubles, path: Path) -> bool:
     if not kept.any():
-        raise InputError(f"{path}: none of the {len(kept)} ions passes the m/z range and filters")
+        held = f"; they run from m/z {mz.min():g} to {mz.max():g}" if len(mz) else ""
+        raise InputError(
+            f"{path}: none of the {len(kept)} ions passes the m/z range and filters{held}"
+        )
     return bool(kept.all())

@@ -15,6 +15,7 @@ from mzkern.signals._traces import IonTraces
 from mzkern.signals._checks import Polarity as Polarity, Range as Range, as_range as as_range
 from mzkern.signals._extract import (
     check_ion_filters as check_ion_filters,
+    extract_points as extract_points,
     stream_traces as stream_traces,
 )
 from mzkern.signals._nearest import nearest as nearest, nearest_unsorted as nearest_unsorted
@@ -36,6 +37,7 @@ from mzkern.signals._scaling import (
     scaling_measure as scaling_measure,
 )
 from mzkern.signals._scan import NO_POINTS as NO_POINTS
+from mzkern.signals._sparse import SparseTraces as SparseTraces
 from mzkern.signals._stream import Traces as Traces
 from mzkern.signals._tolerance import given_tolerance as given_tolerance
 from mzkern.signals._traces import MAX_VALUES as MAX_VALUES, SECONDS_PER_UNIT as SECONDS_PER_UNIT

@@ -2,6 +2,8 @@
 
 import contextlib
 import dataclasses
+import functools
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,12 +16,12 @@ from mzkern._arguments import as_integer, as_number
 from mzkern._core import signals as _native
 from mzkern._errors import InputError, MzkernWarning
 from mzkern._typing import Doubles, Integers
-from mzkern.signals._checks import Polarity, as_doubles
+from mzkern.signals._checks import as_doubles
 from mzkern.signals._ions import Ions, find_ions, windows_between
 from mzkern.signals._peaks import PeakList
 from mzkern.signals._run import Run
 from mzkern.signals._series import Series, spooled_series
-from mzkern.signals._spool import Spool
+from mzkern.signals._sparse import SparseTraces
 from mzkern.signals._stream import TraceStream
 from mzkern.signals._tolerance import Tolerance, estimate_tolerance, given_tolerance
 from mzkern.signals._traces import MAX_VALUES, IonTraces
@@ -36,12 +38,13 @@ def extract_traces(
     min_scans: int | None = None,
     threshold: float = 0.0,
     max_ions: int | None = None,
+    scan_kind: int | None = None,
 ) -> IonTraces:
     """Find the ions of a run and return their traces, by rising m/z and time.
 
-    The run is read once. Of interleaved scans, those of the lowest MS level, one polarity and the
-    first Waters function are used; choose others with ``run.select``. Profiles are centroided and
-    mobility frames are summed. ``metadata`` of the result holds every choice that was made.
+    The run is read once. Of interleaved scans, one kind is used: the lowest MS level, one
+    polarity, full scans and the lowest energy. The m/z windows of a cycle are joined, profiles are
+    centroided and mobility frames are summed. ``metadata`` holds every choice that was made.
 
     Args:
         mz: Extract just these m/z values, in this order, instead of searching for ions.
@@ -50,8 +53,9 @@ def extract_traces(
             to five scans in a row, or more often than noise would be.
         threshold: Keep ions that reach this intensity in some scan.
         max_ions: Keep only the most intense ions. By default, as many as fit into 2 GB.
+        scan_kind: Use another kind of scan, by its place in ``metadata["scan_kinds"]``, from 1.
     """
-    with _extraction(run, mz, ppm, da, min_scans, threshold, max_ions) as extraction:
+    with _extraction(run, mz, ppm, da, min_scans, threshold, max_ions, scan_kind) as extraction:
         if mz is None and max_ions is None:
             extraction = extraction.within_memory()
         stream = extraction.stream()
@@ -73,9 +77,10 @@ def stream_traces(
     min_scans: int | None = None,
     threshold: float = 0.0,
     max_ions: int | None = None,
+    scan_kind: int | None = None,
 ) -> Iterator[TraceStream]:
     """As ``extract_traces``, but yield the matrix as a stream of row blocks, with no size limit."""
-    with _extraction(run, mz, ppm, da, min_scans, threshold, max_ions) as extraction:
+    with _extraction(run, mz, ppm, da, min_scans, threshold, max_ions, scan_kind) as extraction:
         yield extraction.stream()
 
 
@@ -87,25 +92,54 @@ def average_spectrum(
     min_scans: int | None = None,
     threshold: float = 0.0,
     max_ions: int | None = None,
+    scan_kind: int | None = None,
 ) -> PeakList:
-    """Return the ions that ``extract_traces`` finds, each with its mean over all scans."""
-    with _extraction(run, None, ppm, da, min_scans, threshold, max_ions) as extraction:
-        return PeakList(extraction.ions.mz, extraction.ions.intensity / len(extraction.rows))
+    """Return the ions that ``extract_traces`` finds, each with its mean where it is measured."""
+    with _extraction(run, None, ppm, da, min_scans, threshold, max_ions, scan_kind) as extraction:
+        ions, series = extraction.ions, extraction.series
+        share = series.windows.share_that_measures(ions.mz) if series.windows else 1.0
+        return PeakList(ions.mz, ions.intensity / (share * len(series.spool)))
+
+
+def extract_points(
+    run: Run,
+    *,
+    ppm: float | None = None,
+    da: float | None = None,
+    min_scans: int | None = None,
+    threshold: float = 0.0,
+    max_ions: int | None = None,
+    scan_kind: int | None = None,
+) -> SparseTraces:
+    """As ``extract_traces``, but hold only the measured points, so that no ion need be left out."""
+    with _extraction(run, None, ppm, da, min_scans, threshold, max_ions, scan_kind) as extraction:
+        stream = extraction.stream()
+        points = _native.PointsByIon(extraction.ions.low, extraction.ions.high)
+        for block in extraction.series.spool.blocks():
+            points.add(*block)
+    return SparseTraces(
+        stream.mz,
+        stream.axis,
+        *points.sorted(),
+        axis_name=stream.axis_name,
+        axis_unit=stream.axis_unit,
+        polarity=stream.polarity,
+        metadata=stream.metadata,
+    )
 
 
 @dataclass(frozen=True)
 class _Extraction:
     """A spooled run whose ions are known."""
 
-    spool: Spool
-    rows: Integers  # the spool's scans in the order of the result
+    series: Series
+    tolerance: Tolerance
     ions: Ions
     columns: Integers | None  # for m/z values that were asked for, the ion of each
-    polarity: Polarity | None
     metadata: Mapping[str, Any]
 
     def within_memory(self) -> "_Extraction":
-        room = max(_DEFAULT_MOST_VALUES // len(self.rows), 1)
+        room = max(_DEFAULT_MOST_VALUES // len(self.series.spool), 1)
         if len(self.ions.mz) <= room:
             return self
         warnings.warn(
@@ -118,10 +152,11 @@ class _Extraction:
         return dataclasses.replace(self, ions=_most_intense(self.ions, room), metadata=metadata)
 
     def stream(self) -> TraceStream:
-        axis = np.asarray(self.spool.times)[self.rows]
-        name, unit, pixels = "time", "s", _pixels(self.spool)
+        axis, positions = self.series.spool.scans["time"].copy(), self.series.spool.positions
+        name, unit = "time", "s"
+        pixels = None if positions is None else positions - positions.min(axis=0)
         if pixels is not None or np.isnan(axis).any():
-            axis = np.arange(len(self.rows), dtype=np.float64)
+            axis = np.arange(len(axis), dtype=np.float64)
             name, unit = "scan" if pixels is None else "pixel", ""
         return TraceStream(
             self.ions.mz if self.columns is None else self.ions.mz[self.columns],
@@ -129,20 +164,34 @@ class _Extraction:
             self._read,
             axis_name=name,
             axis_unit=unit,
-            polarity=self.polarity,
+            polarity=self.series.polarity,
             pixels=pixels,
             metadata=self.metadata,
         )
 
     def _read(self, start: int, stop: int) -> Doubles:
-        rows = self.rows[start:stop]
-        traces = np.zeros((len(rows), len(self.ions.mz)))
-        windows, done = _native.Windows(self.ions.low, self.ions.high), 0
-        for block in self.spool.blocks(rows):
+        spool = self.series.spool.take(slice(start, stop))
+        traces, done = np.zeros((len(spool), len(self.ions.mz))), 0
+        bands = self._bands
+        for block in spool.blocks():
             part = traces[done : done + len(block.offsets) - 1]
-            windows.fill(*block, part)
+            for least, below, windows in bands:
+                inside = len(bands) > 1 and (block.intensity >= least) & (block.intensity < below)
+                windows.fill(*(block if isinstance(inside, bool) else block.where(inside)), part)
             done += len(part)
         return traces if self.columns is None else traces[:, self.columns]
+
+    @functools.cached_property
+    def _bands(self) -> list[tuple[float, float, _native.Windows]]:
+        """The windows for each band of intensity. Ions that were found bound each other; a target
+        has no neighbours to do so, and takes each point by that point's own tolerance."""
+        if self.columns is None:
+            return [(0.0, math.inf, _native.Windows(self.ions.low, self.ions.high))]
+        bands, below, mz = [], math.inf, self.ions.mz
+        for least, tolerance in self.tolerance.by_intensity():
+            bands.append((least, below, _native.Windows(*windows_between(mz, mz, tolerance))))
+            below = least
+        return bands
 
 
 @contextlib.contextmanager
@@ -154,34 +203,35 @@ def _extraction(
     min_scans: int | None,
     threshold: float,
     max_ions: int | None,
+    scan_kind: int | None,
 ) -> Iterator[_Extraction]:
     if not isinstance(run, Run):
         raise TypeError(f"run must be a Run, not {type(run).__name__}")
     tolerance = given_tolerance(ppm, da)
-    check_ion_filters(min_scans, threshold, max_ions)
+    check_ion_filters(min_scans, threshold, max_ions, scan_kind)
     targets = None if mz is None else as_doubles(np.atleast_1d(mz), "mz")
     if targets is not None and not np.all((targets > 0) & (targets < np.inf)):
         raise ValueError("mz must hold positive, finite numbers")
 
     with contextlib.ExitStack() as stack:
         with _naming_the_file(run):
-            series, spool = stack.enter_context(spooled_series(run))
-            rows = _row_order(spool)
-            tolerance = tolerance or estimate_tolerance(spool)
+            series = stack.enter_context(spooled_series(run, scan_kind))
+            tolerance = tolerance or estimate_tolerance(series.spool)
             if targets is None:
-                ions, columns = _search(spool, rows, tolerance, min_scans, threshold), None
+                ions, columns = _search(series, tolerance, min_scans, threshold), None
                 ions = _most_intense(ions, max_ions or len(ions.mz))
             else:
                 centres, columns = np.unique(targets, return_inverse=True)
                 ions = Ions(centres, *windows_between(centres, centres, tolerance), 0 * centres)
-        metadata = _choices(series, spool, tolerance)
-        yield _Extraction(spool, rows, ions, columns, series.polarity, metadata)
+        yield _Extraction(series, tolerance, ions, columns, _choices(series, tolerance))
 
 
-def check_ion_filters(min_scans: int | None, threshold: float, max_ions: int | None) -> None:
+def check_ion_filters(
+    min_scans: int | None, threshold: float, max_ions: int | None, scan_kind: int | None = None
+) -> None:
     """Refuse bad values before a long read."""
     as_number(threshold, "threshold", minimum=0)
-    for name, value in (("min_scans", min_scans), ("max_ions", max_ions)):
+    for name, value in (("min_scans", min_scans), ("max_ions", max_ions), ("scan_kind", scan_kind)):
         if value is not None:
             as_integer(value, name, minimum=1)
 
@@ -196,12 +246,13 @@ def _naming_the_file(run: Run) -> Iterator[None]:
         raise InputError(f"{run.name}: {error}") from error
 
 
-def _search(
-    spool: Spool, rows: Integers, tolerance: Tolerance, min_scans: int | None, threshold: float
-) -> Ions:
+def _search(series: Series, tolerance: Tolerance, min_scans: int | None, threshold: float) -> Ions:
+    spool = series.spool
     if spool.mz_range[0] > spool.mz_range[1]:
-        raise ValueError(f"none of the {len(spool)} scans has a peak in the m/z range")
-    ions = find_ions(spool, rows, tolerance, min_scans, threshold)
+        low, high = series.mz_range
+        held = f"; the run has m/z {low:g} to {high:g}" if low <= high else ""
+        raise ValueError(f"none of the {len(spool)} scans has a peak in the m/z range{held}")
+    ions = find_ions(spool, tolerance, min_scans, threshold)
     if not len(ions.mz):
         raise ValueError(
             f"no ion is strong and frequent enough in the {len(spool)} scans; "
@@ -214,41 +265,16 @@ def _most_intense(ions: Ions, count: int) -> Ions:
     return ions.take(np.sort(np.argsort(-ions.intensity, kind="stable")[:count]))
 
 
-def _row_order(spool: Spool) -> Integers:
-    """Scans go by time, and pixels stay in file order."""
-    times = np.asarray(spool.times)
-    untimed = int(np.isnan(times).sum())
-    if _is_image(spool) or untimed == len(times):
-        return np.arange(len(times))
-    if untimed:
-        warnings.warn(
-            f"{untimed} of {len(times)} scans have no time and are left out of the traces",
-            MzkernWarning,
-            stacklevel=2,
-        )
-    return np.argsort(times, kind="stable")[: len(times) - untimed]
-
-
-def _is_image(spool: Spool) -> bool:
-    return len(spool.positions) == 3 * len(spool)
-
-
-def _pixels(spool: Spool) -> Integers | None:
-    if not _is_image(spool):
-        return None
-    positions = np.reshape(spool.positions, (-1, 3))
-    pixels: Integers = positions - positions.min(axis=0)
-    return pixels
-
-
-def _choices(series: Series, spool: Spool, tolerance: Tolerance) -> dict[str, Any]:
+def _choices(series: Series, tolerance: Tolerance) -> dict[str, Any]:
     choices = {
-        "ppm": tolerance.ppm,
+        "ppm": tolerance.tiers[0].ppm if tolerance.tiers else tolerance.ppm,
         "da": tolerance.da,
         "tolerance": tolerance.source,
-        **{name: value for name, value in series._asdict().items() if value},
-        "profile_scans": len(spool.widths) // 2,
+        **series.choices,
+        "profile_scans": int(np.count_nonzero(series.spool.scans["width"])),
     }
-    if _is_image(spool):
-        choices["first_pixel"] = np.reshape(spool.positions, (-1, 3)).min(axis=0).tolist()
+    if tolerance.tiers:
+        choices["ppm_by_intensity"] = [[least, at.ppm] for least, at in tolerance.by_intensity()]
+    if (positions := series.spool.positions) is not None:
+        choices["first_pixel"] = positions.min(axis=0).tolist()
     return choices

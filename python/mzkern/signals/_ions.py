@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,12 +42,49 @@ class Ions:
         return Ions(self.mz[kept], self.low[kept], self.high[kept], self.intensity[kept])
 
 
-def find_ions(
-    spool: Spool, rows: Integers, tolerance: Tolerance, min_scans: int | None, threshold: float
-) -> Ions:
+class _Found(NamedTuple):
+    """Ions by rising m/z, with the span over which each one wanders."""
+
+    mz: Doubles
+    lowest: Doubles
+    highest: Doubles
+    intensity: Doubles
+
+
+def find_ions(spool: Spool, tolerance: Tolerance, min_scans: int | None, threshold: float) -> Ions:
+    """Find the ions tier by tier: strong points place an ion, and weak ones then join it."""
+    if not tolerance.tiers:
+        found = _find(spool, 0.0, tolerance, min_scans, threshold)
+        windows = windows_between(found.lowest, found.highest, tolerance)
+        return Ions(found.mz, *windows, found.intensity)
+    found = _Found(*np.empty((4, 0)))
+    for least, narrower in tolerance.by_intensity():
+        found = _with_new(
+            found, _find(spool, least, narrower, None if least else min_scans, 0), narrower
+        )
+    low, high = windows_between(found.lowest, found.highest, tolerance)
+    tallies = _tally(spool, 0.0, low, high)
+    kept = (tallies["highest"] >= threshold) & (tallies["scans"] >= (min_scans or 1))
+    return Ions(found.mz, low, high, tallies["intensity"]).take(kept)
+
+
+def _with_new(known: _Found, found: _Found, tolerance: Tolerance) -> _Found:
+    """Add the ions that have none of the known ones within their tolerance."""
+    reach = tolerance.at(found.mz)
+    known_below = np.searchsorted(known.highest, found.lowest - reach)
+    is_new = known_below == np.searchsorted(known.lowest, found.highest + reach)
+    both = np.concatenate([known, np.array(found)[:, is_new]], axis=1)
+    return _Found(*both.take(np.argsort(both[0]), axis=1))
+
+
+def _find(
+    spool: Spool, least: float, tolerance: Tolerance, min_scans: int | None, threshold: float
+) -> _Found:
     """Seed on the summed spectrum, join the pieces of wandering ions, and drop the noise."""
-    seeds, chance = _seeds(spool, rows, tolerance)
-    tallies = _tally(spool, rows, *windows_between(seeds, seeds, tolerance))
+    seeds, chance = _seeds(spool, least, tolerance)
+    if not len(seeds):
+        return _Found(*np.empty((4, 0)))
+    tallies = _tally(spool, least, *windows_between(seeds, seeds, tolerance))
     stretchable = tolerance.source in ("estimated", "default")
     reach = tolerance.at(seeds) * (_REACH_IF_ESTIMATED if stretchable else _REACH_IF_FIXED)
     joined = _joined_to_next(seeds, reach, tallies)
@@ -59,7 +96,7 @@ def find_ions(
     kept = (scans > 0) & (np.maximum.reduceat(tallies["highest"], firsts) >= threshold)
     if min_scans is None:
         streak = np.maximum.reduceat(tallies["longest_streak"], firsts)
-        kept &= _is_more_than_noise(scans, streak, np.add.reduceat(chance, firsts), len(rows))
+        kept &= _is_more_than_noise(scans, streak, np.add.reduceat(chance, firsts), len(spool))
     else:
         kept &= scans >= min_scans
 
@@ -69,7 +106,7 @@ def find_ions(
         in_pieces = (lasts > firsts)[kept]
         lowest = np.where(in_pieces, np.minimum(seeds[firsts[kept]], mz), mz)
         highest = np.where(in_pieces, np.maximum(seeds[lasts[kept]], mz), mz)
-    return Ions(mz, *windows_between(lowest, highest, tolerance), intensity[kept])
+    return _Found(mz, lowest, highest, intensity[kept])
 
 
 def windows_between(
@@ -82,16 +119,16 @@ def windows_between(
     return low, high
 
 
-def _seeds(spool: Spool, rows: Integers, tolerance: Tolerance) -> tuple[Doubles, Doubles]:
+def _seeds(spool: Spool, least: float, tolerance: Tolerance) -> tuple[Doubles, Doubles]:
     summed = _native.SummedSpectrum(*spool.mz_range, tolerance.ppm * 1e-6, tolerance.da)
-    for block in spool.blocks(rows):
+    for block in spool.blocks(least):
         summed.add(*block)
     return summed.seeds(_NOMINAL_SEPARATION if tolerance.da >= _NOMINAL_DA else 1.0)
 
 
-def _tally(spool: Spool, rows: Integers, low: Doubles, high: Doubles) -> dict[str, NDArray[Any]]:
+def _tally(spool: Spool, least: float, low: Doubles, high: Doubles) -> dict[str, NDArray[Any]]:
     tallies = _native.WindowTallies(low, high)
-    for block in spool.blocks(rows):
+    for block in spool.blocks(least):
         tallies.add(*block)
     return tallies.columns()
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mzkern._display import ShownAsTable
 from mzkern._typing import Doubles
 from mzkern.signals._checks import Polarity, as_doubles, as_labels, as_polarity
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PeakList:
+class PeakList(ShownAsTable):
     """Peaks in the order in which they were given. ``labels`` has a text a peak, often empty."""
 
     mz: Doubles

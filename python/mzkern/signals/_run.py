@@ -79,6 +79,35 @@ class Run:
     def _passes(self, scan: Scan) -> bool:
         return all(test(scan) for test in self._tests)
 
+    def uncropped(self) -> tuple["Run", tuple[float, float] | None]:
+        """Return the run without its m/z range, and that range if it has one."""
+        whole = copy.copy(self)
+        whole._mz_range = (-math.inf, math.inf)
+        return whole, None if self._mz_range == whole._mz_range else self._mz_range
+
+    def why_empty(self) -> str:
+        """Say what the run holds, for the error when a selection leaves no scan."""
+        times: list[float] = []
+        held: dict[str, set[object]] = {"ms_level": set(), "polarity": set(), "function": set()}
+
+        def note(scan: Scan) -> bool:
+            times[:] = [min(*times, scan.time), max(*times, scan.time)] if times else [scan.time]
+            if math.isnan(times[0]):
+                times.clear()
+            for name, values in held.items():
+                values.add(getattr(scan, name))
+            return False
+
+        for _ in self._source.scans(note):
+            pass
+        if not held["ms_level"]:
+            return "there are no mass spectra"
+        facts = [f"times from {times[0]:g} to {times[-1]:g} s" if times else "no times"]
+        for name, values in held.items():
+            if listed := ", ".join(sorted(map(str, values - {None}))):
+                facts.append(f"{name.replace('ms_', 'MS ')} {listed}")
+        return f"there are no mass spectra that match the selection; the run has {'; '.join(facts)}"
+
     def select(
         self,
         *,
@@ -111,8 +140,8 @@ class Run:
         """Return a row a scan: its metadata, number of points and summed intensity."""
         import pandas as pd
 
-        arrays = ("mz", "intensity", "mobility")
-        names = [field.name for field in dataclasses.fields(Scan) if field.name not in arrays]
+        fields = [field.name for field in dataclasses.fields(Scan)]
+        names = [name for name in fields if name not in ("mz", "intensity", "mobility")]
         rows = [
             [
                 *(getattr(scan, name) for name in names),
@@ -122,4 +151,6 @@ class Run:
             ]
             for scan in self
         ]
-        return pd.DataFrame(rows, columns=[*names, "mobility", "points", "total_intensity"])
+        frame = pd.DataFrame(rows, columns=[*names, "mobility", "points", "total_intensity"])
+        last = fields[fields.index("id") + 1 :]  # columns keep their places when fields are added
+        return frame[[*frame.columns.drop(last), *last]]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mzkern._display import ShownAsTable
 from mzkern._typing import Doubles
 from mzkern.signals._checks import Polarity, as_doubles, as_polarity
 
@@ -17,7 +18,7 @@ NO_POINTS = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
-class Scan:
+class Scan(ShownAsTable):
     """One spectrum of a run. Its points are float64 and are put in order of rising m/z.
 
     Attributes:
@@ -31,6 +32,10 @@ class Scan:
         analyzer: The analyser that a Thermo scan filter names, such as "FTMS" or "ITMS".
         position: The pixel (x, y, z) of an imaging run, as the file counts it.
         id: The file's own name for the scan.
+        mz_window: The lowest and highest m/z that were measured, as the file states them.
+        sim: Whether this is selected-ion monitoring.
+        source_energy: The in-source fragmentation energy, in V.
+        faims_voltage: The FAIMS compensation voltage, in V.
     """
 
     mz: Doubles
@@ -49,6 +54,10 @@ class Scan:
     analyzer: str = ""
     position: tuple[int, int, int] | None = None
     id: str = ""
+    mz_window: tuple[float, float] | None = None
+    sim: bool = False
+    source_energy: float | None = None
+    faims_voltage: float | None = None
 
     def __post_init__(self) -> None:
         as_polarity(self.polarity)

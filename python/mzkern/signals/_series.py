@@ -1,107 +1,151 @@
-"""Picks the one series of like scans, out of those that a run interleaves, that makes traces."""
+"""Reads a run once, and makes one series of like scans out of those that it interleaves."""
 
 import contextlib
 import dataclasses
 import itertools
+import math
 import warnings
+from array import array
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mzkern._errors import MzkernWarning
+from mzkern._typing import Doubles, Integers
 from mzkern.signals._checks import Polarity
+from mzkern.signals._cycles import Windows, is_interleaved, join_cycles
+from mzkern.signals._kinds import Kind, Mode, acquisition_of, find_kinds
 from mzkern.signals._run import Run
 from mzkern.signals._scan import Scan
-from mzkern.signals._spool import Spool
+from mzkern.signals._spool import Spool, SpoolWriter
 
-# Polarity switching gives nearly equal counts, and the choice must not hang on the odd scan.
-_CLEAR_MAJORITY = 1.5
-_HIGH_RESOLUTION_ANALYZERS = ("FTMS", "ASTMS", "TOFMS")
+_MOST_LISTED = 6
+_NO_RANGE = (math.nan, math.nan)
 
 
-class Series(NamedTuple):
-    """What the scans of one series have in common."""
+@dataclass(frozen=True)
+class Series:
+    """The scans that make traces, in the order of their rows, and the choices behind them."""
 
-    ms_level: int
+    spool: Spool
     polarity: Polarity | None
-    function: int | None
-    analyzer: str
+    windows: Windows | None  # if the m/z range changes during the run
+    choices: dict[str, Any]
+    mz_range: tuple[float, float]  # of the run's points, before any were cropped
 
 
 @contextlib.contextmanager
-def spooled_series(run: Run) -> Iterator[tuple[Series, Spool]]:
-    """Read a run once, and yield its main series: lowest MS level, one polarity, first function."""
-    spools: dict[Series, Spool] = {}
+def spooled_series(run: Run, scan_kind: int | None = None) -> Iterator[Series]:
+    """Yield the kind of scan that has this number, by default the first, with its cycles joined."""
+    with SpoolWriter() as writer:
+        spool, kinds, mz_range = _read(run, writer)
+        kind, choices = _choose(kinds, scan_kind)
+        spool, windows = spool.take(kind.scans), kind.windows
+        if windows and len(windows.bounds) > 1:
+            choices["mz_windows"] = sorted(windows.bounds.tolist())
+            if spool.positions is None and is_interleaved(windows.of_scan):
+                spool, windows = join_cycles(spool, windows, writer)
+                choices["joined_cycles"] = len(spool)
+        windows = windows if windows and len(windows.bounds) > 1 else None
+        _warn_of_changes(kind, windows)
+        yield Series(spool, kind.mode.polarity, windows, choices, mz_range)
+
+
+def _read(run: Run, writer: SpoolWriter) -> tuple[Spool, list[Kind], tuple[float, float]]:
+    acquisitions: dict[tuple[Any, ...], int] = {}
+    labels, ranges, level = array("q"), array("d"), math.inf
+    whole, mz_range = run.uncropped()  # a scan's own range is evidence of its window
 
     def could_be_chosen(scan: Scan) -> bool:
-        return all(scan.ms_level <= series.ms_level for series in spools)
+        return scan.ms_level <= level
 
-    try:
-        for scan in _frames(run.select(where=could_be_chosen)):
-            series = _series_of(scan)
-            if series not in spools:
-                spools[series] = Spool()
-            spools[series].append(scan)
-        if not spools:
-            raise ValueError("there are no mass spectra, or none that match the selection")
-        chosen = _choose({series: len(spool) for series, spool in spools.items()})
-        yield chosen, spools[chosen]
-    finally:
-        for spool in spools.values():
-            spool.close()
+    for scan in _frames(whole.select(where=could_be_chosen)):
+        level = min(level, scan.ms_level)
+        labels.append(acquisitions.setdefault(acquisition_of(scan), len(acquisitions)))
+        ranges.extend(scan.mz_window or _NO_RANGE)
+        ranges.extend((scan.mz[0], scan.mz[-1]) if len(scan.mz) else _NO_RANGE)
+        writer.append(scan.between(*mz_range) if mz_range else scan)
+    if not labels:
+        raise ValueError(run.why_empty())
+    spool = writer.finish()
+    levels = np.array([fields[0] for fields in acquisitions])[labels]
+    rows = np.flatnonzero(levels == level)
+    rows = rows[_row_order(spool.take(rows))]
+    stated, seen = np.reshape(ranges, (-1, 2, 2))[rows].swapaxes(0, 1)
+    kinds = find_kinds(list(acquisitions), np.asarray(labels)[rows], stated, seen)
+    return spool.take(rows), kinds, (np.fmin.reduce(seen[:, 0]), np.fmax.reduce(seen[:, 1]))
 
 
-def _series_of(scan: Scan) -> Series:
-    return Series(scan.ms_level, scan.polarity, scan.function, scan.analyzer)
+def _row_order(spool: Spool) -> Integers:
+    """Scans go by time, and pixels stay in file order."""
+    times: Doubles = spool.scans["time"]
+    untimed = int(np.isnan(times).sum())
+    if spool.positions is not None or untimed == len(times):
+        return np.arange(len(times))
+    if untimed:
+        _warn(f"{untimed} of {len(times)} scans have no time and are left out of the traces")
+    return np.argsort(times, kind="stable")[: len(times) - untimed]
 
 
 def _frames(scans: Iterable[Scan]) -> Iterator[Scan]:
     """Join the drift bins of each mobility frame, which share their time, into one scan."""
 
     def frame_of(scan: Scan) -> object:
-        is_drift_bin = isinstance(scan.mobility, float | int) and not np.isnan(scan.time)
-        return (scan.time, scan.position, _series_of(scan)) if is_drift_bin else object()
+        if scan.mobility is None or isinstance(scan.mobility, np.ndarray) or math.isnan(scan.time):
+            return None
+        return scan.time, scan.position, acquisition_of(scan)[: len(Mode._fields)]
 
-    for _, group in itertools.groupby(scans, frame_of):
-        first, *others = bins = list(group)
-        if not others:
-            yield first
+    for frame, group in itertools.groupby(scans, frame_of):
+        if frame is None:
+            yield from group
             continue
+        bins = list(group)
         yield dataclasses.replace(
-            first,
+            bins[0],
             mz=np.concatenate([scan.mz for scan in bins]),
             intensity=np.concatenate([scan.intensity for scan in bins]),
             mobility=np.concatenate([np.full(len(scan.mz), scan.mobility) for scan in bins]),
         )
 
 
-def _choose(counts: dict[Series, int]) -> Series:
-    def preference(series: Series) -> float:
-        same = sum(count for other, count in counts.items() if other.polarity == series.polarity)
-        return same * (_CLEAR_MAJORITY if series.polarity == "positive" else 1)
+def _choose(kinds: list[Kind], number: int | None) -> tuple[Kind, dict[str, Any]]:
+    """Return the kind and what to record of it. A choice that the user did not make is told."""
+    shown = kinds[: max(_MOST_LISTED, min(number or 0, len(kinds)))]
+    names = [kind.describe(kinds) for kind in shown]
+    listed = [f"{place}: {name}" for place, name in enumerate(names, 1)]
+    listed += [f"... {len(kinds)}"] * (len(kinds) > len(shown))
+    if number is not None and number > len(kinds):
+        held = f"{len(kinds)} ({'; '.join(listed)})" if len(kinds) > 1 else "only one"
+        raise ValueError(f"there is no kind of scan {number}; the run has {held}")
+    place = (number or 1) - 1
+    kind = kinds[place]
+    choices = {name: value for name, value in kind.fields().items() if value}
+    if len(kinds) > 1:
+        choices |= {"scan_kind": place + 1, "scan_kinds": names}
+        if number is None:
+            _warn(
+                f"the run mixes kinds of MS{kind.mode.ms_level} scans; using the {len(kind.scans)} "
+                f"of {sum(len(other.scans) for other in kinds)} with {names[0]}. "
+                f"Choose another with --scan-kind ({'; '.join(listed[1:])})"
+            )
+    return kind, choices
 
-    level = min(series.ms_level for series in counts)
-    counts = {series: count for series, count in counts.items() if series.ms_level == level}
-    chosen = min(
-        counts,
-        key=lambda series: (
-            -preference(series),
-            series.function or 0,  # Waters puts high-energy and lock-mass scans in later ones
-            series.analyzer not in _HIGH_RESOLUTION_ANALYZERS,
-            -counts[series],
-        ),
-    )
-    if len(counts) > 1:
-        differing = [
-            f"{name} {value}"
-            for place, (name, value) in enumerate(chosen._asdict().items())
-            if any(series[place] != value for series in counts)
-        ]
-        warnings.warn(
-            f"the run mixes kinds of MS{level} scans; using the {counts[chosen]} of "
-            f"{sum(counts.values())} with {' and '.join(differing)}",
-            MzkernWarning,
-            stacklevel=2,
+
+def _warn_of_changes(kind: Kind, windows: Windows | None) -> None:
+    if "precursor_mz" in kind.varying:
+        _warn("scans of different precursors are taken as one series")
+    elif changing := [name.replace("_", " ") for name in kind.varying if name != "sim"]:
+        _warn(f"the {' and '.join(changing)} changes during the run; all scans are used")
+    if windows:
+        ranges = [f"{low:g}-{high:g}" for low, high in windows.bounds]
+        ranges[_MOST_LISTED:] = ["..."] * (len(ranges) > _MOST_LISTED)
+        _warn(
+            f"the m/z range changes during the run ({', '.join(ranges)}); "
+            "a trace is 0 while its ion is not measured"
         )
-    return chosen
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, MzkernWarning, stacklevel=3)

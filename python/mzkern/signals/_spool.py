@@ -1,21 +1,31 @@
-"""A run's centroids in a temporary file, so that it is parsed once and passed over often."""
+"""A run's centroids in temporary files, so that it is parsed once and passed over often."""
 
+import contextlib
+import itertools
 import math
 import tempfile
-from array import array
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mzkern._typing import Doubles, Integers
 from mzkern.signals._centroid import centroids_of
 from mzkern.signals._scan import Scan
 
 _BYTES_IN_MEMORY = 2 << 20  # small runs never touch the disk; the others copy this much twice
-_POINTS_PER_BLOCK = 1 << 16  # 1 MB: hides the cost of a call, and stays in the cache
-_POINT_BYTES = 16
+_POINTS_PER_BLOCK = 1 << 15  # 512 kB: hides the cost of a call, and stays in the cache
+_SCANS_PER_BLOCK = 1 << 10
 _LARGEST_INTENSITY = 1e100  # anything more is damage, and sums would overflow
+_NO_POSITION = (math.nan,) * 3
+
+# What is known of a scan without its points. NaN stands for "none".
+_GIVEN = ("time", "x", "y", "z", "width", "width_at", "has_mobility")
+_RECORD = np.dtype(
+    [*((name, "f8") for name in (*_GIVEN, "lowest", "highest")), ("start", "i8"), ("size", "i8")]
+)
 
 
 class Block(NamedTuple):
@@ -25,64 +35,144 @@ class Block(NamedTuple):
     intensity: Doubles
     offsets: Integers
 
+    def where(self, kept: NDArray[np.bool_]) -> "Block":
+        """Return the same scans with only some of their points."""
+        places = np.flatnonzero(kept)
+        return Block(self.mz[places], self.intensity[places], np.searchsorted(places, self.offsets))
 
-class Spool:
-    """Holds the centroids with a positive intensity, and a few numbers a scan in memory."""
+
+class _Column:
+    """Doubles in a temporary file."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115 (see close)
-        self._offsets = array("q", [0])
-        self.times = array("d")
-        self.positions = array("q")  # x, y, z, x, y, z, ...
-        self.widths = array("d")  # width, m/z, width, m/z, ... of the profile scans
-        self.mz_range = (math.inf, -math.inf)
-        self.has_mobility = False
-
-    def __len__(self) -> int:
-        return len(self.times)
+        self.length = 0
 
     def close(self) -> None:
         self._file.close()
 
-    def append(self, scan: Scan) -> None:
-        """Centroid a scan if need be, and keep it."""
-        mz, intensity = scan.mz, scan.intensity
-        if len(mz) and not (math.isfinite(mz[0]) and math.isfinite(mz[-1])):  # NaN sorts last
-            raise ValueError(f"scan {scan.id or len(self) + 1} has m/z values that are not finite")
-        if found := centroids_of(scan):
-            mz, intensity = found.mz, found.intensity
-            if found.width > 0:
-                self.widths.extend((found.width, found.width_at))
-        if not (usable := (intensity > 0) & (intensity < _LARGEST_INTENSITY) & (mz > 0)).all():
-            mz, intensity = mz[usable], intensity[usable]
-        if len(mz):
-            self.mz_range = (min(self.mz_range[0], mz[0]), max(self.mz_range[1], mz[-1]))
-        self._file.write(mz.data)
-        self._file.write(intensity.data)
-        self._offsets.append(self._offsets[-1] + len(mz))
-        self.times.append(scan.time)
-        self.positions.extend(scan.position or ())
-        self.has_mobility |= scan.mobility is not None
+    def extend(self, values: Doubles) -> None:
+        self._file.seek(8 * self.length)
+        self._file.write(values.data)
+        self.length += len(values)
+
+    def read(self, start: int, into: Doubles) -> Doubles:
+        self._file.seek(8 * start)
+        self._file.readinto(into.data)
+        return into
+
+
+@dataclass(frozen=True)
+class Spool:
+    """Scans whose centroids, if of positive intensity, wait on disk. ``scans`` has a row each."""
+
+    scans: NDArray[Any]
+    _mz: _Column
+    _intensity: _Column
+
+    def __len__(self) -> int:
+        return len(self.scans)
+
+    @property
+    def mz_range(self) -> tuple[float, float]:
+        """The lowest and the highest m/z; the wrong way round if there is no point."""
+        filled = self.scans[self.scans["size"] > 0]
+        return filled["lowest"].min(initial=math.inf), filled["highest"].max(initial=-math.inf)
+
+    @property
+    def positions(self) -> Integers | None:
+        """Scans x 3, if every scan is a pixel."""
+        positions = np.column_stack([self.scans[axis] for axis in "xyz"])
+        return None if np.isnan(positions).any() else positions.astype(np.int64)
+
+    def take(self, scans: Integers | slice) -> "Spool":
+        return replace(self, scans=self.scans[scans])
 
     def points(self, scan: int) -> tuple[Doubles, Doubles]:
         """Return the m/z values and intensities of one scan."""
-        start, end = self._offsets[scan], self._offsets[scan + 1]
-        self._file.seek(start * _POINT_BYTES)
-        values = np.frombuffer(self._file.read((end - start) * _POINT_BYTES))
-        return values[: end - start], values[end - start :]
+        start, size = int(self.scans["start"][scan]), self.scans["size"][scan]
+        return self._mz.read(start, np.empty(size)), self._intensity.read(start, np.empty(size))
 
-    def blocks(self, scans: Integers) -> Iterator[Block]:
-        """Yield the given scans in that order, a few at a time. Each block overwrites the last."""
-        bounds = np.asarray(self._offsets)
-        sizes = bounds[scans + 1] - bounds[scans]
-        mz, intensity = np.empty((2, max(_POINTS_PER_BLOCK, sizes.max(initial=0))))
-        offsets = [0]
-        for start, size in zip(bounds[scans], sizes, strict=True):
-            if offsets[-1] + size > len(mz):
-                yield Block(mz[: offsets[-1]], intensity[: offsets[-1]], np.array(offsets))
-                offsets = [0]
-            self._file.seek(start * _POINT_BYTES)
-            for values in (mz, intensity):
-                self._file.readinto(values[offsets[-1] : offsets[-1] + size].data)
-            offsets.append(offsets[-1] + size)
-        yield Block(mz[: offsets[-1]], intensity[: offsets[-1]], np.array(offsets))
+    def blocks(self, least: float = 0.0) -> Iterator[Block]:
+        """Yield a few scans at a time, from intensity ``least`` up. Each overwrites the last."""
+        starts, sizes = self.scans["start"], self.scans["size"]
+        offsets = np.append(0, np.cumsum(sizes))
+        firsts = np.flatnonzero(np.diff(offsets[:-1] // _POINTS_PER_BLOCK, prepend=-1)).tolist()
+        is_apart = np.append(True, starts[1:] != (starts + sizes)[:-1])
+        is_apart[firsts] = True
+        mz, intensity = np.empty((2, _POINTS_PER_BLOCK + sizes.max(initial=0)))
+        for first, last in itertools.pairwise([*firsts, len(self)]):
+            within = offsets[first : last + 1] - offsets[first]
+            stretches = np.flatnonzero(is_apart[first:last]).tolist()  # each takes one read
+            for begin, end in itertools.pairwise([*stretches, last - first]):
+                start, part = int(starts[first + begin]), slice(within[begin], within[end])
+                self._mz.read(start, mz[part])
+                self._intensity.read(start, intensity[part])
+            block = Block(mz[: within[-1]], intensity[: within[-1]], within)
+            yield block.where(block.intensity >= least) if least else block
+
+
+class SpoolWriter(contextlib.AbstractContextManager["SpoolWriter"]):
+    """Makes spools, which can be read until the writer is closed."""
+
+    def __init__(self) -> None:
+        self._mz, self._intensity = _Column(), _Column()
+        self._tables: list[NDArray[Any]] = []
+        self._waiting: list[tuple[Doubles, Doubles, tuple[float, ...]]] = []
+        self._waiting_points = 0
+
+    def __exit__(self, *_: object) -> None:
+        self._mz.close()
+        self._intensity.close()
+
+    def append(self, scan: Scan) -> None:
+        """Centroid a scan if need be, and keep it."""
+        mz, intensity, width, width_at = scan.mz, scan.intensity, 0.0, 0.0
+        if len(mz) and not (math.isfinite(mz[0]) and math.isfinite(mz[-1])):  # NaN sorts last
+            raise ValueError(f"{scan.id or 'a scan'} has m/z values that are not finite")
+        if not scan.centroided and (found := centroids_of(scan)):
+            mz, intensity, width, width_at = found
+        has_mobility = scan.mobility is not None
+        given = (scan.time, *(scan.position or _NO_POSITION), width, width_at, has_mobility)
+        self._add(mz, intensity, given)
+
+    def append_like(self, record: Any, time: float, mz: Doubles, intensity: Doubles) -> None:
+        """Keep centroids as a scan that is otherwise like a row of ``Spool.scans``."""
+        self._add(mz, intensity, (time, *(record[name] for name in _GIVEN[1:])))
+
+    def finish(self) -> Spool:
+        """Return the scans that came since the last call."""
+        self._flush()
+        tables, self._tables = self._tables, []
+        return Spool(np.concatenate([np.empty(0, _RECORD), *tables]), self._mz, self._intensity)
+
+    def _add(self, mz: Doubles, intensity: Doubles, given: tuple[float, ...]) -> None:
+        self._waiting.append((mz, intensity, given))
+        self._waiting_points += len(mz)
+        if self._waiting_points >= _POINTS_PER_BLOCK or len(self._waiting) >= _SCANS_PER_BLOCK:
+            self._flush()
+
+    def _flush(self) -> None:
+        if not self._waiting:
+            return
+        mz, intensity, given = zip(*self._waiting, strict=True)
+        self._waiting, self._waiting_points = [], 0
+        offsets = np.cumsum([0, *map(len, mz)])
+        block = _usable(Block(np.concatenate(mz), np.concatenate(intensity), offsets))
+        table = np.empty(len(given), _RECORD)
+        for name, column in zip(_GIVEN, zip(*given, strict=True), strict=True):
+            table[name] = column
+        starts, ends = block.offsets[:-1], block.offsets[1:]
+        table["start"], table["size"] = self._mz.length + starts, ends - starts
+        table["lowest"] = table["highest"] = math.nan
+        filled = ends > starts
+        table["lowest"][filled] = block.mz[starts[filled]]
+        table["highest"][filled] = block.mz[ends[filled] - 1]
+        self._tables.append(table)
+        self._mz.extend(block.mz)
+        self._intensity.extend(block.intensity)
+
+
+def _usable(block: Block) -> Block:
+    usable = (block.intensity > 0) & (block.intensity < _LARGEST_INTENSITY) & (block.mz > 0)
+    return block if usable.all() else block.where(usable)

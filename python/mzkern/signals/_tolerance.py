@@ -1,12 +1,15 @@
 """The m/z tolerance of an extraction, and its estimate from how centroids scatter."""
 
+import itertools
 import math
+import warnings
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mzkern._arguments import as_number
+from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles
 from mzkern.signals._nearest import nearest
 from mzkern.signals._spool import Spool
@@ -32,6 +35,13 @@ _UNKNOWN_PPM = 10.0
 # Every mobility instrument ends in a TOF, and the many points an ion in a frame hide the scatter.
 _MOBILITY_FLOOR_PPM = 25.0
 
+# A TOF drifts by this much, so no ion deserves a tolerance of its own below it.
+_STRONG_FLOOR_PPM = 25.0
+_TIER_RATIO = 2.0  # of the tolerances of two tiers; finer steps only cost passes
+_LEAST_IN_GROUP = 20  # ions, for a median of their scatter
+# Five sigmas at the 0.9 quantile of a standard deviation from 7 values, in medians of it.
+_MEDIANS = 7.0
+
 _UNIT_DA = 0.5
 _UNIT_GAP_DA = 0.25  # a unit-resolution instrument lists few peaks closer than this
 _UNIT_SCATTER_DA, _UNIT_SCATTER_PPM = 0.012, 40.0
@@ -40,13 +50,26 @@ _UNIT_GRID_DA = 0.05  # GC-MS software rounds to this, or to a multiple
 _UNIT_HIGHEST_MZ = 2000.0  # above it, wide peaks come from a linear TOF, and scale with the m/z
 
 
+class Tier(NamedTuple):
+    """Points of at least this intensity lie within ``ppm`` of their ion."""
+
+    intensity: float
+    ppm: float
+
+
 @dataclass(frozen=True)
 class Tolerance:
-    """The larger of ``ppm`` and ``da``, to either side."""
+    """The larger of ``ppm`` and ``da``, to either side; narrower ``tiers`` for strong points."""
 
     ppm: float
     da: float
     source: Literal["given", "estimated", "unit resolution", "default"]
+    tiers: tuple[Tier, ...] = ()  # the strongest first
+
+    def by_intensity(self) -> list[tuple[float, "Tolerance"]]:
+        """Return each tier's least intensity and tolerance, ending with that of all points."""
+        tiers = (*self.tiers, Tier(0.0, self.ppm))
+        return [(least, Tolerance(ppm, self.da, self.source)) for least, ppm in tiers]
 
     def at(self, mz: Doubles) -> Doubles:
         """Return the tolerance in Da at each m/z."""
@@ -72,8 +95,9 @@ def estimate_tolerance(spool: Spool) -> Tolerance:
     places = np.unique(np.linspace(0, len(spool) - 1, _SAMPLED_PLACES).astype(int)).tolist()
     scans = [spool.points(place)[0] for place in places]
     gaps = np.concatenate([np.diff(mz) for mz in scans])
-    followed_mz, scatter = _follow_ions(spool, places)
-    widths, widths_at = np.reshape(spool.widths, (-1, 2)).T
+    followed_mz, scatter, intensity = _follow_ions(spool, places)
+    profiles = spool.scans[spool.scans["width"] > 0]
+    widths, widths_at = profiles["width"], profiles["width_at"]
     mostly_profile = 2 * len(widths) > len(spool)
 
     if mostly_profile:
@@ -84,7 +108,7 @@ def estimate_tolerance(spool: Spool) -> Tolerance:
         return Tolerance(0.0, _UNIT_DA, "unit resolution")
 
     floor = _USUAL_FLOOR_PPM if len(scatter) else _UNKNOWN_PPM
-    if spool.has_mobility:
+    if spool.scans["has_mobility"].any():
         floor = _MOBILITY_FLOOR_PPM
     elif mostly_profile:  # noise may break a peak into parts, which must land in one trace
         floor = 0.5e6 * float(np.median(widths / widths_at))
@@ -93,8 +117,46 @@ def estimate_tolerance(spool: Spool) -> Tolerance:
         floor = min(floor, 0.5e6 * float(np.quantile(apart, _CLOSE_GAP_QUANTILE)))
     weak = 1e6 * float(np.quantile(scatter / followed_mz, _WEAK_QUANTILE)) if len(scatter) else 0.0
     ppm = max(min(_SIGMAS * weak, _HIGHEST_PPM), floor, _LOWEST_PPM)
+    tiers = _tiers(1e6 * scatter / followed_mz, intensity, max(floor, _STRONG_FLOOR_PPM), ppm)
     measured = len(scatter) or mostly_profile
-    return Tolerance(float(f"{ppm:.2g}"), 0.0, "estimated" if measured else "default")
+    if not measured and len(spool) > _NEIGHBOUR_COUNTS[0]:
+        _warn_of_failure("no ion stays from one scan to the next", ppm)
+    elif _SIGMAS * weak > _HIGHEST_PPM >= floor and not tiers:
+        _warn_of_failure(f"even strong ions scatter widely, and weak ones by {weak:.0f} ppm", ppm)
+    return Tolerance(_rounded(ppm), 0.0, "estimated" if measured else "default", tiers)
+
+
+def _warn_of_failure(cause: str, ppm: float) -> None:
+    warnings.warn(
+        f"the m/z tolerance could not be estimated: {cause}. Using {_rounded(ppm):g} ppm; "
+        "set it with --trace-ppm or --trace-da",
+        MzkernWarning,
+        stacklevel=3,
+    )
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+def _tiers(scatter: Doubles, intensity: Doubles, floor: float, widest: float) -> tuple[Tier, ...]:
+    """Follow the scatter, in ppm, from the strongest ions down, in groups that grow by half."""
+    order = np.argsort(-intensity, kind="stable")
+    tiers: list[Tier] = []
+    start = 0
+    for step in itertools.count():
+        group = order[start : (start := start + int(_LEAST_IN_GROUP * 1.5**step))]
+        if len(group) < _LEAST_IN_GROUP:
+            break
+        ppm = max(_MEDIANS * float(np.median(scatter[group])), floor)
+        if tiers and ppm <= tiers[-1].ppm:
+            ppm = tiers.pop().ppm
+        elif tiers:
+            ppm = max(ppm, _TIER_RATIO * tiers[-1].ppm)
+        if _TIER_RATIO * ppm > widest:
+            break
+        tiers.append(Tier(float(intensity[group[-1]]), ppm))
+    return tuple(Tier(_rounded(least), _rounded(ppm)) for least, ppm in tiers)
 
 
 def _is_unit_resolution(mz: Doubles, gaps: Doubles, followed_mz: Doubles, scatter: Doubles) -> bool:
@@ -113,35 +175,34 @@ def _is_unit_resolution(mz: Doubles, gaps: Doubles, followed_mz: Doubles, scatte
     )
 
 
-def _follow_ions(spool: Spool, places: list[int]) -> tuple[Doubles, Doubles]:
-    """Return the m/z and its standard deviation for ions that stay through neighbouring scans."""
+def _follow_ions(spool: Spool, places: list[int]) -> tuple[Doubles, Doubles, Doubles]:
+    """Return m/z, its standard deviation, and intensity of ions that stay through a few scans."""
     for neighbours in _NEIGHBOUR_COUNTS:
         if neighbours >= len(spool):
             continue
         starts = sorted({min(place, len(spool) - 1 - neighbours) for place in places})
-        chains = np.concatenate([_chains(spool, start, neighbours) for start in starts], axis=1)
+        chains, heights = np.concatenate([_chains(spool, s, neighbours) for s in starts], axis=2)
         if chains.shape[1] >= _LEAST_FOLLOWED:
             mz, scatter = chains.mean(axis=0), chains.std(axis=0, ddof=1)
             real = scatter / mz <= _STRAY_SCATTER * np.median(scatter / mz)
-            return mz[real], scatter[real]
-    return np.empty(0), np.empty(0)
+            typical = 1 / np.mean(1 / heights, axis=0)  # variance goes as 1 / intensity
+            return mz[real], scatter[real], typical[real]
+    return np.empty(0), np.empty(0), np.empty(0)
 
 
 def _chains(spool: Spool, start: int, neighbours: int) -> Doubles:
-    """Return scans x ions: the m/z of the peaks of one scan that all the next scans have too."""
-    mz = spool.points(start)[0]
+    """Return (m/z, intensity) x scans x ions: the peaks of a scan that the next ones have too."""
+    mz, intensity = spool.points(start)
     gaps = np.diff(mz, prepend=-math.inf, append=math.inf)
     reach = np.minimum(_MATCH_SHARE * np.minimum(gaps[:-1], gaps[1:]), _FARTHEST_MATCH_DA)
-    chains = mz[np.newaxis]
+    chains, alive = np.empty((2, neighbours + 1, len(mz))), np.arange(len(mz))
+    chains[:, 0] = mz, intensity
     for step in range(1, neighbours + 1):
-        closest = _closest_values(spool.points(start + step)[0], chains[0])
-        kept = np.flatnonzero(np.abs(closest - chains[0]) <= reach)
-        chains, reach = np.vstack([chains, closest]).take(kept, axis=1), reach[kept]
-    return chains
-
-
-def _closest_values(rising: Doubles, wanted: Doubles) -> Doubles:
-    """Return the value that is nearest to each wanted one; infinity if there is none."""
-    if not len(rising):
-        return np.full(len(wanted), math.inf)
-    return rising[nearest(rising, wanted)]
+        others, heights = spool.points(start + step)
+        if not len(others):
+            return chains[:, :, :0]
+        closest = nearest(others, mz[alive])
+        is_match = np.abs(others[closest] - mz[alive]) <= reach[alive]
+        alive, closest = alive[is_match], closest[is_match]
+        chains[0, step, alive], chains[1, step, alive] = others[closest], heights[closest]
+    return chains[:, :, alive]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mzkern._display import ShownAsTable
 from mzkern._typing import Doubles, Integers
 from mzkern.signals._checks import Polarity, as_doubles, as_labels, as_polarity
 from mzkern.signals._peaks import PeakList
@@ -20,7 +21,7 @@ SECONDS_PER_UNIT = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IonTraces:
+class IonTraces(ShownAsTable):
     """Intensities of ions along time, depth, drift time or pixels.
 
     Attributes:

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from mzkern._errors import InputError
+from mzkern._errors import InputError, MzkernWarning
 from mzkern._progress import progress_bar
-from mzkern._typing import Doubles
+from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.io.runs._binary import check_points
 from mzkern.signals import NO_POINTS, Scan, ScanSource, ScanTest
 
 _NEEDED = ("scan_index", "mass_values", "intensity_values")
+_FILL_VALUE = 9e36  # netCDF writes a little more than this where there is no value
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class AndiSource(ScanSource):
     def scans(self, wanted: ScanTest) -> Iterator[Scan]:
         with _mapped(self.path) as file:
             try:
-                starts, ends, times = _index(file.variables)
+                starts, ends, times = _index(file.variables, self.path)
             except (ValueError, TypeError) as error:
                 raise InputError(f"{self.path}: header: {error}") from None
             header = _header(file)
@@ -70,17 +71,14 @@ def _mapped(path: Path) -> Iterator[Any]:
                 file.close()
 
 
-def _index(variables: Any) -> tuple[list[int], list[int], list[float]]:
+def _index(variables: Any, path: Path) -> tuple[list[int], list[int], list[float]]:
     for name in _NEEDED:
         if name not in variables or variables[name].data.ndim != 1:
             raise ValueError(
                 f"there is no list {name!r}, so this netCDF file holds no mass spectra"
             )
     starts = variables["scan_index"].data.astype(np.int64)
-    if "point_count" in variables:
-        ends = starts + variables["point_count"].data.astype(np.int64)
-    else:
-        ends = np.append(starts[1:], len(variables["mass_values"].data))[: len(starts)]
+    ends = _ends(starts, variables, path)
     times = np.full(len(starts), math.nan)
     if time := variables.get("scan_acquisition_time"):
         times = _scaled(time, slice(None)) * (60 if "minute" in _text(time, "units") else 1)
@@ -89,6 +87,40 @@ def _index(variables: Any) -> tuple[list[int], list[int], list[float]]:
     empty = starts == ends  # such a scan may have any index, often -1
     starts[empty] = ends[empty] = 0
     return starts.tolist(), ends.tolist(), times.tolist()
+
+
+def _ends(starts: Integers, variables: Any, path: Path) -> Integers:
+    """Return where each scan ends, which a file says twice: by its count, and by the next start."""
+    masses = variables["mass_values"].data
+    if "point_count" not in variables:
+        return _next_starts(starts, starts >= 0, len(masses))
+    counts = variables["point_count"].data.astype(np.int64)
+    if counts.shape != starts.shape:
+        raise ValueError("the lists of point counts and scan positions differ in length")
+    by_count, by_index = starts + counts, _next_starts(starts, counts != 0, len(masses))
+    # The last scan proves nothing, as the file may be cut or padded.
+    differ = np.flatnonzero((by_count != by_index) & (by_index < len(masses)))
+    if (by_count <= by_index)[differ].all():  # flagged peaks or padding may stand between scans
+        spare = masses[by_count[differ].clip(0)]
+        has_flags = "flag_count" in variables and (variables["flag_count"].data > 0).any()
+        if has_flags or not ((spare > 0) & (spare < _FILL_VALUE)).any():
+            return by_count
+    warnings.warn(
+        f"{path}: point_count disagrees with scan_index in {len(differ)} of {len(starts)} scans, "
+        "as when points were filtered afterwards; going by scan_index",
+        MzkernWarning,
+        stacklevel=2,
+    )
+    is_rising = (np.diff(starts[starts >= 0]) >= 0).all()
+    return _next_starts(starts, starts >= 0, len(masses)) if is_rising else by_index
+
+
+def _next_starts(starts: Integers, is_filled: Booleans, points: int) -> Integers:
+    filled = np.flatnonzero(is_filled)
+    filled = filled[np.argsort(starts[filled], kind="stable")]
+    ends = starts.copy()
+    ends[filled] = np.append(starts[filled][1:], points)[: len(filled)]
+    return ends
 
 
 def _header(file: Any) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from mzkern._errors import InputError
 from mzkern._typing import Doubles
 from mzkern.io.runs import _vocabulary as cv
 from mzkern.io.runs._binary import Encoding, check_points
+from mzkern.io.runs._scan_filter import fields_in
 from mzkern.io.runs._xml import RecordParser, as_float, as_int
 from mzkern.signals import NO_POINTS, Scan, ScanSource, ScanTest
 
@@ -19,7 +20,6 @@ from mzkern.signals import NO_POINTS, Scan, ScanSource, ScanTest
 Params: TypeAlias = dict[str, dict[str, str]]
 
 _FUNCTION = re.compile(r"\bfunction=([0-9]{1,9})")
-_ANALYZER = re.compile(r"(?:FT|IT|TQ|SQ|TOF|AST)MS\b")
 
 
 @dataclass(slots=True)
@@ -141,6 +141,7 @@ def _header(spectrum: SpectrumElement, file_params: Params) -> dict[str, Any]:
     positive = either(cv.POSITIVE, cv.NEGATIVE)
     function = _FUNCTION.search(spectrum.id)
     x, y, z = (number("position", term, read=as_int) for term in cv.POSITION)
+    low, high = number("scan window", cv.WINDOW_LOW), number("scan window", cv.WINDOW_HIGH)
     return {
         "time": _time(params),
         "ms_level": level or (2 if cv.MSN_SPECTRUM in params else 1),  # imzML often says 0
@@ -150,16 +151,14 @@ def _header(spectrum: SpectrumElement, file_params: Params) -> dict[str, Any]:
         "precursor_mz": number("precursor m/z", cv.SELECTED_MZ, cv.ISOLATION_TARGET),
         "precursor_charge": number("charge", cv.CHARGE, read=as_int),
         "function": int(function[1]) if function else None,
-        "analyzer": analyzer_in(params.get(cv.FILTER_STRING, {}).get("value", "")),
+        "sim": cv.SIM_SPECTRUM in params,
+        "faims_voltage": number("FAIMS voltage", cv.FAIMS_VOLTAGE),
+        "mz_window": None if low is None or high is None else (low, high),
+        **fields_in(params.get(cv.FILTER_STRING, {}).get("value", "")),
         "position": None if x is None or y is None else (x, y, 1 if z is None else z),
         "id": spectrum.id,
         **_scan_mobility(params),
     }
-
-
-def analyzer_in(scan_filter: str) -> str:
-    """Return the analyser that a Thermo scan filter starts with."""
-    return found[0] if (found := _ANALYZER.match(scan_filter)) else ""
 
 
 def _seconds_per_unit(param: dict[str, str], default: float) -> float:

@@ -15,6 +15,7 @@ import mzkern
 from mzkern._atomic import open_text
 from mzkern._typing import Doubles, PathLike
 from mzkern.io.runs import _vocabulary as cv
+from mzkern.io.runs._scan_filter import filter_of
 from mzkern.signals import Scan
 
 _HEAD = """\
@@ -44,6 +45,7 @@ _TAIL = "</spectrumList>\n</run>\n</mzML>\n"
 
 _SECOND = (cv.SECOND, "second")
 _MZ = ("MS:1000040", "m/z")
+_VOLT = ("UO:0000218", "volt")
 _MOBILITY_UNITS = {
     "ms": (cv.MILLISECOND, "millisecond"),
     "Vs/cm2": (cv.INVERSE_MOBILITY_UNIT, "volt-second per square centimeter"),
@@ -95,6 +97,8 @@ def _spectrum(scan: Scan, index: int, compress: bool) -> str:
         if scan.ms_level == 1
         else _param(cv.MSN_SPECTRUM, "MSn spectrum"),
     ]
+    if scan.sim:
+        parts.append(_param(cv.SIM_SPECTRUM, "SIM spectrum"))
     if scan.polarity:
         term = cv.POSITIVE if scan.polarity == "positive" else cv.NEGATIVE
         parts.append(_param(term, f"{scan.polarity} scan"))
@@ -110,13 +114,22 @@ def _scan(scan: Scan) -> str:
     params = ""
     if not math.isnan(scan.time):
         params += _param(cv.SCAN_START_TIME, "scan start time", float(scan.time), _SECOND)
-    if scan.analyzer:
-        params += _param(cv.FILTER_STRING, "filter string", scan.analyzer)
+    if scan_filter := filter_of(scan):
+        params += _param(cv.FILTER_STRING, "filter string", scan_filter)
+    if scan.faims_voltage is not None:
+        voltage = float(scan.faims_voltage)
+        params += _param(cv.FAIMS_VOLTAGE, "FAIMS compensation voltage", voltage, _VOLT)
     if scan.mobility is not None and not isinstance(scan.mobility, np.ndarray):
         term, name = cv.DRIFT_TIME, "ion mobility drift time"
         if scan.mobility_unit == "Vs/cm2":
             term, name = cv.INVERSE_MOBILITY, "inverse reduced ion mobility"
         params += _param(term, name, float(scan.mobility), _MOBILITY_UNITS.get(scan.mobility_unit))
+    if scan.mz_window is not None:
+        low = _param(cv.WINDOW_LOW, "scan window lower limit", float(scan.mz_window[0]), _MZ)
+        high = _param(cv.WINDOW_HIGH, "scan window upper limit", float(scan.mz_window[1]), _MZ)
+        params += (
+            f'<scanWindowList count="1"><scanWindow>\n{low}{high}</scanWindow></scanWindowList>\n'
+        )
     combination = _param("MS:1000795", "no combination")
     return f'<scanList count="1">\n{combination}<scan>\n{params}</scan>\n</scanList>\n'
 

@@ -11,7 +11,7 @@ from mzkern._core.io import decode_base64
 from mzkern._errors import InputError
 from mzkern._typing import Doubles
 from mzkern.io.runs._binary import Encoding, check_points
-from mzkern.io.runs._mzml import analyzer_in
+from mzkern.io.runs._scan_filter import fields_in
 from mzkern.io.runs._xml import RecordParser, as_float, as_int
 from mzkern.signals import NO_POINTS, Scan, ScanSource, ScanTest
 
@@ -89,6 +89,7 @@ def _header(element: _ScanElement, centroided: str | None) -> dict[str, Any]:
     precursor, precursor_mz = element.precursor or ({}, "")
     energy, charge = get("collisionEnergy"), precursor.get("precursorCharge")
     centroided = get("centroided", centroided)
+    low, high, voltage = get("startMz"), get("endMz"), get("compensationVoltage")
     return {
         "time": _seconds(get("retentionTime", "").strip()),
         "ms_level": as_int(get("msLevel") or "1", "MS level") or 1,
@@ -97,7 +98,10 @@ def _header(element: _ScanElement, centroided: str | None) -> dict[str, Any]:
         "collision_energy": as_float(energy, "collision energy") if energy else None,
         "precursor_mz": as_float(precursor_mz, "precursor m/z") if precursor_mz else None,
         "precursor_charge": as_int(charge, "charge") if charge else None,
-        "analyzer": analyzer_in(get("filterLine", "")),
+        "sim": get("scanType") == "SIM",
+        "faims_voltage": as_float(voltage, "FAIMS voltage") if voltage else None,
+        "mz_window": (as_float(low, "m/z"), as_float(high, "m/z")) if low and high else None,
+        **fields_in(get("filterLine", "")),
         "id": f"scan={get('num', '')}",
     }
 

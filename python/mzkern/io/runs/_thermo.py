@@ -13,6 +13,7 @@ from mzkern._extras import require
 from mzkern._progress import progress_bar
 from mzkern._typing import Doubles
 from mzkern.io.runs._binary import check_points
+from mzkern.io.runs._scan_filter import fields_in
 from mzkern.signals import NO_POINTS, Scan, ScanSource, ScanTest
 
 
@@ -65,6 +66,7 @@ def _header(record: dict[str, Any]) -> dict[str, Any]:
         "precursor_mz": record.get("precursor_mz"),
         "precursor_charge": record.get("charge") or None,
         "analyzer": record.get("analyzer") or "",
+        **fields_in(record.get("filter_string") or ""),
         "id": f"controllerType=0 controllerNumber=1 scan={record['scan_number']}",
     }
 

@@ -20,7 +20,12 @@ _OPTIONAL_NUMBERS: dict[str, type] = {
     "precursor_mz": float,
     "precursor_charge": int,
     "function": int,
+    "source_energy": float,
+    "faims_voltage": float,
 }
+_WINDOW = ("mz_window_low", "mz_window_high")
+# Older stores lack these columns. Older readers pass over them, so the version is the same.
+_DEFAULTS = {"sim": False} | dict.fromkeys(("source_energy", "faims_voltage", *_WINDOW), math.nan)
 _TEXTS = ("polarity", "mobility_unit", "analyzer", "id")
 _COLUMNS: dict[str, Any] = {
     "time": np.float64,
@@ -28,7 +33,8 @@ _COLUMNS: dict[str, Any] = {
     "points": np.int64,
     "mobility": np.float64,
     "has_point_mobility": np.bool_,
-    **dict.fromkeys((*_OPTIONAL_NUMBERS, *PIXEL_AXES), np.float64),
+    "sim": np.bool_,
+    **dict.fromkeys((*_OPTIONAL_NUMBERS, *PIXEL_AXES, *_WINDOW), np.float64),
     **dict.fromkeys(_TEXTS, str),
 }
 _SCANS_A_CHUNK = 1 << 14
@@ -74,7 +80,9 @@ def _row_of(scan: Scan) -> dict[str, Any]:
     numbers = {name: getattr(scan, name) for name in _OPTIONAL_NUMBERS}
     numbers["mobility"] = None if per_point else scan.mobility
     numbers |= zip(PIXEL_AXES, scan.position or (None,) * 3, strict=True)
+    numbers |= zip(_WINDOW, scan.mz_window or (None,) * 2, strict=True)
     return {
+        "sim": scan.sim,
         "time": scan.time,
         "ms_level": scan.ms_level,
         "points": len(scan.mz),
@@ -91,6 +99,7 @@ def _scan_of(row: dict[str, Any]) -> Scan:
         for name, kind in (_OPTIONAL_NUMBERS | {"mobility": float}).items()
     }
     x, y, z = (row[name] for name in PIXEL_AXES)
+    low, high = (row[name] for name in _WINDOW)
     return Scan(
         NO_POINTS,
         NO_POINTS,
@@ -101,6 +110,8 @@ def _scan_of(row: dict[str, Any]) -> Scan:
         position=None if math.isnan(x) else (int(x), int(y), int(z)),
         analyzer=row["analyzer"],
         id=row["id"],
+        mz_window=None if math.isnan(low) else (low, high),
+        sim=row["sim"],
         **numbers,
     )
 
@@ -131,13 +142,14 @@ class StoredScans(ScanSource):
             first_with_mobility += count * per_point
 
     def _rows(self) -> Iterator[dict[str, Any]]:
-        table = [self._store.array(f"scans/{name}") for name in _COLUMNS]
+        names = [n for n in _COLUMNS if n not in _DEFAULTS or self._store.has(f"scans/{n}")]
+        table = [self._store.array(f"scans/{name}") for name in names]
         total = len(table[0])
         with progress_bar(self._store.path.name, total, "scan", shown=self._progress) as report:
             for start in range(0, total, _SCANS_A_CHUNK):
                 columns = (column[start : start + _SCANS_A_CHUNK].tolist() for column in table)
                 for done, values in enumerate(zip(*columns, strict=True), start):
-                    yield dict(zip(_COLUMNS, values, strict=True))
+                    yield _DEFAULTS | dict(zip(names, values, strict=True))
                     report(done + 1)
 
 
