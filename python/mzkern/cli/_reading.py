@@ -73,6 +73,16 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any], str]] = {
         {"type": COUNT, "metavar": "N"},
         "Keep only the most intense ions.",
     ),
+    "mz_column": (
+        "--mz-column",
+        {"metavar": "TITLE"},
+        "A table's column of m/z values, by title or by number from 1.  [default: by its title]",
+    ),
+    "intensity_column": (
+        "--intensity-column",
+        {"metavar": "TITLE"},
+        "The same for the intensities, such as one sample of a feature table.",
+    ),
 }
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from mzkern._errors import InputError
 from mzkern._progress import progress_bar
+from mzkern._reads import note_read
 from mzkern._typing import PathLike
 from mzkern.io.store import Store, is_store
 
@@ -68,6 +69,7 @@ def chunks_of(source: PathLike, *, progress: bool = False) -> Iterator[bytes]:
         yield from store.source_text()
         return
     check_file(path)
+    note_read(path)
     with (
         path.open("rb") as raw,
         progress_bar(path.name, path.stat().st_size, "B", shown=progress) as report,

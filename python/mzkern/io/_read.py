@@ -1,6 +1,7 @@
 """The public readers: each finds the format, and gives the data type that was asked for."""
 
 import contextlib
+import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Unpack
@@ -13,15 +14,7 @@ from mzkern.io._selection import Options, Selection
 from mzkern.io.libraries import LIBRARY_FORMATS, read_spectra
 from mzkern.io.runs import AndiSource, ImzmlSource, MzmlSource, MzxmlSource, ThermoSource
 from mzkern.io.store import Store, StoredScans
-from mzkern.io.tables import (
-    find_layout,
-    header_row,
-    parse_matrix,
-    parse_peak_list,
-    read_arrays,
-    read_rows,
-    without_column_numbers,
-)
+from mzkern.io.tables import parse_table, read_arrays, read_rows
 from mzkern.signals import (
     MAX_VALUES,
     IonTraces,
@@ -101,6 +94,8 @@ def read_traces(
             ``Run.select``; ``scan_kind``, ``ppm``, ``da``, ``min_scans``, ``threshold`` and
             ``max_ions`` as in ``signals.extract_traces``. The ranges and the last three apply to
             tables too.
+            ``mz_column`` and ``intensity_column`` name the columns of a peak list or a feature
+            table, by title or by number from 1.
     """
     selection = Selection(**options)
     if isinstance(path, Sequence) and not isinstance(path, str | bytes):
@@ -118,7 +113,7 @@ def read_traces(
     if source.kind in RUN_FORMATS:
         run = read_run(source, progress=progress, **selection.of_scans())
         return extract_traces(run, **selection.of_ions())
-    content = read_whole(source, missing=missing, progress=progress)
+    content = read_whole(source, missing=missing, progress=progress, **selection.of_columns())
     if not isinstance(content, IonTraces):
         raise InputError(
             f"{path}: this is a peak list, not a run or a matrix table (a header row of m/z values "
@@ -172,9 +167,11 @@ def read_peaks(
     if store := matrix_store(source, selection):
         matrix = _stored_traces(store, selection)
     else:
-        content = read_whole(source, prefer_peaks=True, progress=progress)
+        content = read_whole(source, prefer_peaks=True, progress=progress, **selection.of_columns())
         if isinstance(content, PeakList):
-            return selection.apply_to_peaks(centroid_of(content) if centroid else content, path)
+            if centroid:
+                content = dataclasses.replace(centroid_of(content), columns=content.columns)
+            return selection.apply_to_peaks(content, path)
         matrix = selection.apply_to_traces(content, path)
     if matrix.metadata.get("mz") == "column numbers":
         raise InputError(f"{path}: the array has no m/z values; use .npz, with an array 'mz'")
@@ -211,6 +208,7 @@ def read_whole(
     prefer_peaks: bool = False,
     missing: float | None = None,
     progress: bool = False,
+    **columns: str | int | None,
 ) -> IonTraces | PeakList:
     """Read a file that is no run, as what it holds."""
     path, kind = source.path, source.kind
@@ -224,9 +222,5 @@ def read_whole(
                 "not one peak list or a run"
             )
         return first
-    rows = without_column_numbers(read_rows(source, progress=progress))
-    layout = find_layout(rows)
-    header = header_row(rows, near=layout.mz_row if layout else None)
-    if layout and header is None:
-        return parse_matrix(rows, layout, missing)
-    return parse_peak_list(rows, header)
+    rows = read_rows(source, progress=progress)
+    return parse_table(rows, prefer_peaks=prefer_peaks, missing=missing, **columns)

@@ -36,6 +36,8 @@ class Options(TypedDict, total=False):
     threshold: float
     max_ions: int | None
     scan_kind: int | None
+    mz_column: str | int | None
+    intensity_column: str | int | None
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Selection:
     threshold: float = 0.0
     max_ions: int | None = None
     scan_kind: int | None = None
+    mz_column: str | int | None = None
+    intensity_column: str | int | None = None
 
     def __post_init__(self) -> None:
         Run(()).select(**self.of_scans())
@@ -68,6 +72,10 @@ class Selection:
         """Return the arguments of ``extract_traces``."""
         names = ("ppm", "da", "min_scans", "threshold", "max_ions", "scan_kind")
         return {name: getattr(self, name) for name in names}
+
+    def of_columns(self) -> dict[str, Any]:
+        """Return the arguments that name a table's columns."""
+        return {"mz_column": self.mz_column, "intensity_column": self.intensity_column}
 
     @property
     def is_everything(self) -> bool:

@@ -17,11 +17,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PeakList(ShownAsTable):
-    """Peaks in the order in which they were given. ``labels`` has a text a peak, often empty."""
+    """Peaks in the order in which they were given. ``labels`` has a text a peak, often empty.
+
+    ``columns`` names the columns of a table that were read, as "mz_column" and "intensity_column".
+    """
 
     mz: Doubles
     intensity: Doubles
     labels: tuple[str, ...] = ()
+    columns: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         count = len(mz := as_doubles(self.mz, "mz"))
@@ -40,7 +44,8 @@ class PeakList(ShownAsTable):
         """Return the peaks that a mask or an array of indices picks."""
         picks = np.asarray(peaks)
         kept = np.arange(len(self))[picks if picks.size else slice(0)]
-        return PeakList(self.mz[kept], self.intensity[kept], tuple(self.labels[i] for i in kept))
+        labels = tuple(self.labels[i] for i in kept)
+        return PeakList(self.mz[kept], self.intensity[kept], labels, columns=self.columns)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row a peak: mz, intensity, and label if any peak has one."""
