@@ -11,6 +11,7 @@ from mzkern.unmixing._simplisma import simplisma
 # For mzkern's own packages. Only what `__all__` lists is public.
 from mzkern.unmixing._block import Block as Block
 from mzkern.unmixing._constraints import ProfileConstraints as ProfileConstraints
+from mzkern.unmixing._count import RankEstimate as RankEstimate
 from mzkern.unmixing._factors import Fixed as Fixed, Init as Init
 from mzkern.unmixing._iteration import (
     FitState as FitState,
@@ -30,6 +31,11 @@ from mzkern.unmixing._new_scans import (
     poisson_profiles as poisson_profiles,
 )
 from mzkern.unmixing._nmf import Loss as Loss, fit_nmf as fit_nmf
+from mzkern.unmixing._rank import (
+    RANK_METHODS as RANK_METHODS,
+    RankMethod as RankMethod,
+    explain_rank as explain_rank,
+)
 from mzkern.unmixing._row_blocks import (
     PerRow as PerRow,
     RowBlocks as RowBlocks,
