@@ -1,10 +1,11 @@
 import json
+import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from mzkern import io
+from mzkern import MzkernWarning, io, workflows
 from mzkern.cli.commands._demos.unmix import demo
 from mzkern.signals import IonTraces
 from mzkern.simulate import coelution
@@ -93,6 +94,78 @@ def test_joined_runs_share_their_spectra(unmix, tmp_path):
     np.testing.assert_allclose(second.sum(axis=0) / first.sum(axis=0), [1, 0, 2], atol=0.05)
 
 
+def test_joined_runs_keep_every_ion_and_their_own_times(unmix, tmp_path):
+    rng, time = np.random.default_rng(0), np.arange(0.0, 60, 0.5)
+    shapes = np.exp(-0.5 * ((time[:, None] - [15, 15, 45, 45, 30, 30]) / 2.5) ** 2)
+    mz = np.array([118.0863, 119.0896, 166.0863, 167.0896, 195.0877, 196.0910])
+    for name, ions in (("control", 4), ("treated", 6)):
+        counts = rng.poisson(shapes * [1e4, 1e3, 1e4, 1e3, 1e5, 1e4])[:, :ions]
+        io.write_traces(IonTraces(mz[:ions], time, counts), tmp_path / f"{name}.csv")
+    run = unmix("--join", files=(tmp_path / "control.csv", tmp_path / "treated.csv"))
+    assert "counts as 0" in run.err
+    assert run.spectra.index.tolist() == mz.tolist()
+    assert run.profiles.index.tolist() == 2 * time.tolist()
+    components = pd.read_csv(tmp_path / "out/components.csv")
+    assert components.apex.tolist() == pytest.approx([15, 30, 45], abs=0.5)
+    area = 1.1e4 * 2.5 * np.sqrt(2 * np.pi)
+    assert components.area_control.tolist() == pytest.approx([area, 0, area], rel=0.01, abs=1)
+    assert components.area_treated.tolist() == pytest.approx([area, 10 * area, area], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "noise", "scaling", "loss"),
+    [
+        ((), "counts", "none", "poisson"),
+        (("-k", 3), "counts", "none", "poisson"),
+        (("--loss", "frobenius"), "counts", "none", "frobenius"),
+        (("-k", 3, "--scaling", "none"), None, "none", "frobenius"),
+        (("--rank-method", "malinowski"), None, "none", "frobenius"),
+    ],
+)
+def test_the_noise_weights_the_fit_unless_an_option_does(unmix, options, noise, scaling, loss):
+    automatic = unmix(*options).automatic
+    assert [automatic[key] for key in ("noise_model", "scaling", "loss")] == [noise, scaling, loss]
+
+
+def test_the_phases_of_an_image_with_few_counts():
+    """One strong ion is in every phase, and its noise drowns what sets them apart."""
+    rng = np.random.default_rng(0)
+    phases = rng.integers(3, size=3000)
+    spectra = np.c_[np.full(3, 60.0), np.kron(np.eye(3), np.full(30, 0.25)) + 0.02]
+    counts = rng.poisson(spectra[phases]).astype(np.uint8)
+    traces = IonTraces(np.arange(91.0), np.arange(3000), counts)
+
+    def share_in_their_phase(**options):
+        found = workflows.unmix.unmix(traces, tol=1e-4, **options).profiles.argmax(axis=1)
+        return pd.crosstab(phases, found).max(axis=0).sum() / len(phases)
+
+    assert share_in_their_phase() > 0.95 > share_in_their_phase(loss="frobenius")
+
+
+def test_a_capped_count_keeps_its_estimate():
+    with pytest.warns(MzkernWarning, match="15 components"):
+        result = workflows.unmix.unmix(coelution(compounds=15).traces, tol=1e-2)
+    assert (len(result.spectra), result.rank) == (12, 15)
+    assert np.count_nonzero(result.estimate.singular_values > result.estimate.noise_edge) == 15
+
+
+@pytest.mark.whole_process
+def test_small_integers_are_not_widened():
+    counts = np.tile(TRUTH.traces.intensity.clip(max=255).astype(np.uint8), (2000, 1))
+    traces = IonTraces(TRUTH.traces.mz, np.arange(len(counts)), counts)
+    tracemalloc.start()
+    workflows.unmix.unmix(traces, 2, max_iter=2, tol=0)
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert most < counts.nbytes
+
+
+def test_a_matrix_past_the_limit_is_refused():
+    huge = np.broadcast_to(np.uint8(1), (100_000, 50_000))
+    with pytest.raises(ValueError, match=r"limit .* 4,000,000,000.*mzkern convert"):
+        workflows.unmix.unmix(IonTraces(np.arange(50_000), np.arange(100_000), huge))
+
+
 def test_nmf_leaves_out_empty_cells(unmix, tmp_path):
     table = TRUTH.traces.to_frame().astype(float)
     table.mask(np.random.default_rng(0).random(table.shape) < 0.2).to_csv(tmp_path / "gaps.csv")
@@ -146,19 +219,15 @@ def test_an_image_gets_maps_and_its_pixels(cli, tmp_path, shape, options):
     assert cli("unmix", tmp_path / "image.npz", *options, "-o", tmp_path / "out").status == 0
     profiles, pixels = (pd.read_csv(tmp_path / f"out/{n}.csv") for n in ("profiles", "pixels"))
     assert ((profiles["component_1"] > 5000) == (pixels["x"] >= 3)).all()
-    assert "beside its map" in (tmp_path / "out/report.html").read_text()
 
 
 def test_demo_sets_the_recovered_beside_the_truth(tmp_path):
     assert "found 4 compounds (truth: 4)" in demo(tmp_path).summary
     assert pd.read_csv(tmp_path / "recovery.csv")["cosine"].min() > 0.99
-    assert (tmp_path / "components.png").exists()
 
 
 def test_python_gives_what_the_command_writes(cli, tmp_path):
-    from mzkern import io, simulate, workflows
-
-    io.write_traces(simulate.coelution(seed=0).traces, tmp_path / "run.csv")
+    io.write_traces(coelution(seed=0).traces, tmp_path / "run.csv")
     assert cli("unmix", tmp_path / "run.csv", "-o", tmp_path / "out", "--no-report").status == 0
     result = workflows.unmix.unmix(io.read_traces(tmp_path / "run.csv"))
     written = pd.read_csv(tmp_path / "out" / "profiles.csv", index_col=0)

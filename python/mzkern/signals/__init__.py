@@ -18,6 +18,7 @@ from mzkern.signals._extract import (
     extract_points as extract_points,
     stream_traces as stream_traces,
 )
+from mzkern.signals._join import continued_axis as continued_axis
 from mzkern.signals._nearest import nearest as nearest, nearest_unsorted as nearest_unsorted
 from mzkern.signals._pseudospectra import (
     COLUMN_TITLES as COLUMN_TITLES,
@@ -32,6 +33,7 @@ from mzkern.signals._scaling import (
     SCALINGS as SCALINGS,
     Scaled as Scaled,
     scale as scale,
+    scaled_type as scaled_type,
     scaling_divide as scaling_divide,
     scaling_divisors as scaling_divisors,
     scaling_measure as scaling_measure,

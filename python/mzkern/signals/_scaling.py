@@ -10,6 +10,7 @@ from mzkern._arguments import as_choice
 from mzkern._typing import Doubles, Floats
 
 SCALINGS = ("none", "total", "maximum", "poisson")
+_LARGE = 1 << 24  # values
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def scaling_divisors(
 
 def scaling_divide(rows: Any, scaling: str, scans: Doubles, ions: Doubles) -> Any:
     """Return a block of rows, scaled; ``scans`` holds the divisors of just those rows."""
-    dtype = np.float32 if rows.dtype == np.float32 else np.float64
+    dtype = scaled_type(rows)
     if scaling == "none":
         return rows.astype(dtype, copy=False)
     if isinstance(rows, np.ndarray):
@@ -77,6 +78,12 @@ def scaling_divide(rows: Any, scaling: str, scans: Doubles, ions: Doubles) -> An
     scaled = rows.astype(dtype, copy=True)
     scaled.data /= np.repeat(scans, np.diff(scaled.indptr)) * ions[scaled.indices]
     return scaled
+
+
+def scaled_type(rows: Any) -> np.dtype[Any]:
+    """Return the type of a scaled copy. Large arrays of small integers do not grow eightfold."""
+    is_narrow = rows.dtype == np.float32 or (rows.dtype.itemsize <= 2 and rows.size > _LARGE)
+    return np.dtype(np.float32 if is_narrow else np.float64)
 
 
 def _sums(data: Any, axis: int) -> tuple[Doubles, Any]:

@@ -10,8 +10,8 @@ import click
 import numpy as np
 
 from mzkern import io
+from mzkern._errors import InputError
 from mzkern._progress import progress_bar
-from mzkern._typing import Doubles
 from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._image import as_image, image_width_option
 from mzkern.cli._job import Outcome, can_draw
@@ -26,17 +26,17 @@ from mzkern.cli._options import (
 )
 from mzkern.cli._reading import Reading, reading_options
 from mzkern.io import matrix_store, open_source, read_factor_table, write_factor_tables
-from mzkern.signals import SCALINGS, IonTraces, TraceStream
-from mzkern.workflows.unmix import Model, Unmixing, fit_model
+from mzkern.signals import SCALINGS, IonTraces, TraceStream, continued_axis, join_traces
+from mzkern.unmixing import RANK_METHODS
+from mzkern.workflows.unmix import LOSSES, Model, Unmixing, component_columns, fit_model
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
 _FIXED_PPM = 20.0
 _FIXED_AXIS_STEPS = 0.25
-_NAMED_IONS = 5
 _CHECKPOINT = "checkpoint.npz"
 
 
-@click.command("unmix")
+@click.command("unmix", epilog="Example: mzkern unmix run.mzML --time-range 610 640 -o out")
 @input_files
 @output_folder
 @click.option(
@@ -50,24 +50,25 @@ _CHECKPOINT = "checkpoint.npz"
 @click.option("--method", type=click.Choice(["mcr", "nmf"]), default="mcr", show_default=True)
 @click.option(
     "--scaling",
-    type=click.Choice(SCALINGS),
-    default="none",
-    show_default=True,
-    help="Divide scans by their total, or ions by their maximum or the root of their mean.",
+    type=click.Choice(("auto", *SCALINGS)),
+    default="auto",
+    help="Divide scans by their total, or ions by their maximum or the root of their mean.  "
+    "[default: by the data's noise; none if --loss is given]",
 )
 @click.option(
     "--loss",
-    type=click.Choice(["frobenius", "poisson"]),
-    default="frobenius",
-    show_default=True,
-    help="Least squares, or that of ion counts: Poisson weights in mcr, the likelihood in nmf.",
+    type=click.Choice(LOSSES),
+    default="auto",
+    help="Least squares, or that of ion counts: Poisson weights in mcr, the likelihood in nmf.  "
+    "[default: by the data's noise; frobenius if --scaling is given]",
 )
 @click.option(
     "--rank-method",
-    type=click.Choice(["noise_edge", "malinowski"]),
-    default="noise_edge",
+    type=click.Choice(RANK_METHODS),
+    default="auto",
     show_default=True,
-    help="How the count is estimated: for ion counts, or for even noise.",
+    help="How the count is estimated: under the noise that the data show, as everything above "
+    "the noise of ion counts, or for even noise.",
 )
 @click.option("--unimodal", is_flag=True, help="Give each profile one maximum in each run (mcr).")
 @click.option(
@@ -142,17 +143,33 @@ def analyse(
             traces, solver = stack.enter_context(opened)
         else:
             missing = math.nan if model.method == "nmf" else None  # only NMF can leave values out
-            traces, solver = io.read_traces(sources, missing=missing, **reading.options()), None
+            parts = [io.read_traces(one, missing=missing, **reading.options()) for one in sources]
+            traces = join_traces(parts, ppm=reading.ppm, da=reading.da, ions="all", axis="own")
+            solver = None
+            del parts
         traces = as_image(traces, image_width) if image_width else traces
         fixed = _read_fixed(traces, fixed_profiles, fixed_spectra)
         with progress_bar("fitting", model.max_iter) as update:
             result = fit_model(
-                traces, model, solver=solver, **fixed, callback=update, threads=threads
+                traces,
+                model,
+                solver=solver,
+                run_names=_run_names(paths),
+                **fixed,
+                callback=update,
+                threads=threads,
             )
     outcome = write_results(result, model, folder, [path.name for path in paths], report=report)
     if store:
         checkpoint.unlink(missing_ok=True)
     return Outcome(outcome.summary, {**outcome.automatic, "reading": traces.metadata})
+
+
+def _run_names(paths: tuple[Path, ...]) -> list[str]:
+    names = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    if len(set(names)) < len(names):
+        return [f"{number}_{name}" for number, name in enumerate(names, start=1)]
+    return names
 
 
 def _read_fixed(
@@ -162,7 +179,12 @@ def _read_fixed(
     if profiles:
         step = np.median(np.abs(np.diff(traces.axis))) if len(traces.axis) > 1 else 0.0
         tolerance = np.full(len(traces.axis), _FIXED_AXIS_STEPS * step)
-        fixed["fixed_profiles"] = read_factor_table(profiles, traces.axis, tolerance)
+        runs = traces.metadata.get("rows", [len(traces.axis)])
+        try:  # a few rows can name a later run only by times that go on through all runs
+            values = read_factor_table(profiles, continued_axis(traces.axis, runs), tolerance)
+        except InputError:
+            values = read_factor_table(profiles, traces.axis, tolerance)
+        fixed["fixed_profiles"] = values
     if spectra:
         ppm = max(_FIXED_PPM, traces.metadata.get("ppm", 0.0))
         tolerance = np.maximum(1e-6 * ppm * traces.mz, traces.metadata.get("da", 0.0))
@@ -174,20 +196,26 @@ def write_results(
     result: Unmixing, model: Model, folder: Path, sources: list[str], *, report: bool = True
 ) -> Outcome:
     """Write the tables and the report. ``sources`` names the input, or each of its runs."""
-    fit = result.fit
+    fit, model = result.fit, result.model or model
     write_factor_tables(
         folder, result.axis_title, result.axis, fit.profiles, result.mz, fit.spectra
     )
-    components = _describe_components(result)
+    components = component_columns(result)
     io.write_table(components, folder / "components.csv")
     if result.pixels is not None:
         pixels = dict(zip("xyz", result.pixels.T, strict=True))
         io.write_table(pixels, folder / "pixels.csv")
     if fit.run_lengths:
-        runs = {"file": sources, "scans": fit.run_lengths}
+        runs: dict[str, Any] = {"file": sources, "scans": fit.run_lengths}
+        runs |= {f"area_{n}": areas for n, areas in enumerate(result.areas.T, start=1)}
         io.write_table(runs, folder / "runs.csv")
 
-    count = f"{len(fit.spectra)}{'' if result.rank is None else ' (estimated)'}"
+    count = f"{len(fit.spectra)}"
+    if result.rank is not None:
+        count += (
+            " (estimated)" if result.rank == len(fit.spectra) else f" ({result.rank} estimated)"
+        )
+    noise = f"; noise: {result.noise_model}" if result.noise_model else ""
     of_what = "" if model.scaling == "none" else f" after {model.scaling} scaling"
     facts = {
         "data": f"{len(result.axis):,} x {len(result.mz):,} ions, along {result.axis_title}",
@@ -201,36 +229,16 @@ def write_results(
 
         build_report(result, f"Unmixing of {', '.join(sources)}", facts, components).write(folder)
     return Outcome(
-        f"Components by {model.method}: {count}; lack of fit {facts['lack of fit']}",
+        f"Components by {model.method}: {count}{noise}; lack of fit {facts['lack of fit']}",
         {
             "components": len(fit.spectra),
             "estimated_rank": result.rank,
+            "above_noise": result.estimate and result.estimate.above_noise,
+            "noise_model": result.noise_model or None,
+            "scaling": model.scaling,
+            "loss": model.loss,
             "lack_of_fit": fit.lack_of_fit,
             "n_iter": fit.n_iter,
             "converged": fit.converged,
         },
     )
-
-
-def _describe_components(result: Unmixing) -> dict[str, Any]:
-    fit = result.fit
-    totals = fit.profiles.sum(axis=0) * fit.spectra.sum(axis=1)
-
-    def name(ion: int) -> str:
-        return (result.labels and result.labels[ion]) or f"{result.mz[ion]:.4f}"
-
-    def list_first(merits: Doubles) -> list[str]:
-        orders = np.argsort(-merits, axis=1, kind="stable")[:, :_NAMED_IONS]
-        rows = zip(orders, merits, strict=True)
-        return ["; ".join(name(ion) for ion in ions if row[ion] > 0) for ions, row in rows]
-
-    # A typical ion is strong in this spectrum and weak in the others.
-    shares = fit.spectra / np.maximum(fit.spectra.sum(axis=1, keepdims=True), 1e-300)
-    others = (shares.sum(axis=0) - shares) / max(len(shares) - 1, 1)
-    return {
-        "component": np.arange(1, len(totals) + 1),
-        "share": totals / (totals.sum() or 1.0),
-        "apex": result.axis[fit.profiles.argmax(axis=0)],
-        "strongest_ions": list_first(shares),
-        "typical_ions": list_first(np.sqrt(shares) - np.sqrt(np.maximum(others, 0))),
-    }

@@ -1,34 +1,28 @@
 """Factor analysis of ion traces: count the components, scale, fit, and put the result in order."""
 
 import dataclasses
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
-from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles
-from mzkern.signals import IonTraces, TraceStream
-from mzkern.unmixing import Factorization, estimate_rank, nmf
+from mzkern.signals import IonTraces, TraceStream, join_traces
+from mzkern.unmixing import Factorization, RankEstimate, RankMethod
+from mzkern.workflows.unmix._count import automatic_count, examine
 from mzkern.workflows.unmix._model import Model
 from mzkern.workflows.unmix._result import Unmixing
 from mzkern.workflows.unmix._solver import InMemory, Solver
 
-# Real data drifts and saturates, which adds faint components without end. More than this are of
-# no use to a reader, and can still be asked for.
-MOST_AUTOMATIC = 12
-_FILL_ITERATIONS = 100
-
 
 def unmix(
-    traces: IonTraces,
+    traces: IonTraces | Sequence[IonTraces],
     n_components: int | None = None,
     *,
     method: Literal["mcr", "nmf"] = "mcr",
-    scaling: str = "none",
-    loss: Literal["frobenius", "poisson"] = "frobenius",
-    rank_method: Literal["noise_edge", "malinowski"] = "noise_edge",
+    scaling: str = "auto",
+    loss: Literal["auto", "frobenius", "poisson"] = "auto",
+    rank_method: RankMethod = "auto",
     unimodal: bool = False,
     closure: float | None = None,
     fixed_profiles: Doubles | None = None,
@@ -41,16 +35,16 @@ def unmix(
 ) -> Unmixing:
     """Resolve traces into profiles and spectra, as ``mzkern unmix`` does.
 
-    The keywords are the command's options. Without ``n_components`` the count is estimated.
+    The keywords are the command's options. Without ``n_components`` the count is estimated, and
+    without ``scaling`` and ``loss`` the fit is weighted by the noise that the data show. A list
+    of traces is fitted together, as by ``--join``.
     Fixed values are scans, or ions, x the first components: unscaled, and NaN where free.
     """
-    if not isinstance(traces, IonTraces):
-        raise TypeError(f"traces must be IonTraces, not {type(traces).__name__}")
     model = Model(
         n_components, method, scaling, loss, rank_method, unimodal, closure, max_iter, tol, seed
     )
     return fit_model(
-        traces,
+        _joined(traces),
         model,
         fixed_profiles=fixed_profiles,
         fixed_spectra=fixed_spectra,
@@ -64,6 +58,7 @@ def fit_model(
     model: Model,
     *,
     solver: Solver | None = None,
+    run_names: Sequence[str] = (),
     fixed_profiles: Doubles | None = None,
     fixed_spectra: Doubles | None = None,
     callback: Callable[[int], object] | None = None,
@@ -83,8 +78,8 @@ def fit_model(
     if model.unimodal and traces.pixels is not None:
         raise ValueError("unimodality needs an axis such as time, but this is an image")
     least = max((values.shape[1] for values in fixed), default=1)
-    rank = None if model.n_components else _estimate(solver.matrix_for_rank(), model, threads)
-    count = model.n_components or max(min(rank or 1, MOST_AUTOMATIC), least)
+    model, estimate, noise = _count_and_weigh(solver, model, threads)
+    count = model.n_components or max(automatic_count(estimate) if estimate else 1, least)
     if count < least:
         raise ValueError(f"values are fixed for {least} components, but only {count} are asked for")
 
@@ -108,35 +103,47 @@ def fit_model(
     fit = dataclasses.replace(fit, profiles=profiles, spectra=spectra, run_lengths=tuple(runs))
     if not fixed:
         fit = tidy(fit, keep_scale=model.closure is not None, by_size=traces.pixels is not None)
-    return Unmixing(
-        fit, traces.mz, traces.axis, traces.axis_title, traces.labels, traces.pixels, rank
+    result = Unmixing(
+        fit,
+        traces.mz,
+        traces.axis,
+        traces.axis_title,
+        traces.labels,
+        traces.pixels,
+        rank=None if estimate is None else estimate.count,
+        estimate=estimate,
+        noise_model=noise,
+        model=model,
+        run_names=tuple(run_names or (f"run_{n + 1}" for n in range(len(runs)))) if runs else (),
     )
+    if isinstance(traces, TraceStream) or traces.pixels is not None:
+        return result
+    sums = [traces.intensity[:, ions].sum(axis=1, dtype=float) for ions in result.checked_ions]
+    return dataclasses.replace(result, measured=np.column_stack(sums))
 
 
-def _estimate(matrix: Any, model: Model, threads: int | None) -> int:
-    if model.method == "nmf" and np.isnan(matrix.sum()):
-        rank = _estimate_with_gaps(matrix, model, threads)
-    else:
-        rank = estimate_rank(matrix, method=model.rank_method, threads=threads)
-    if rank > MOST_AUTOMATIC:
-        message = f"{rank} components stand above the noise; fitting {MOST_AUTOMATIC}"
-        warnings.warn(f"{message}, unless a count is given", MzkernWarning, stacklevel=3)
-    return rank
+def _joined(traces: IonTraces | Sequence[IonTraces]) -> IonTraces:
+    if isinstance(traces, IonTraces):
+        return traces
+    if isinstance(traces, list | tuple) and all(isinstance(run, IonTraces) for run in traces):
+        return join_traces(traces, ions="all", axis="own")
+    raise TypeError(f"traces must be IonTraces or a list of them, not {type(traces).__name__}")
 
 
-def _estimate_with_gaps(matrix: Any, model: Model, threads: int | None) -> int:
-    """Fill the gaps from fits of ever more components; too few or too many raise the estimate."""
-    faintest = np.min(matrix, where=matrix > 0, initial=np.inf)
-    ranks = []
-    for count in range(1, min(MOST_AUTOMATIC, *matrix.shape) + 1):
-        fit = nmf(matrix, count, loss="poisson", max_iter=_FILL_ITERATIONS, tol=0, threads=threads)
-        fill = fit.profiles @ fit.spectra
-        fill[fill < faintest / 2] = 0  # a fraction of an ion would pass for signal without noise
-        filled = np.where(np.isnan(matrix), fill, matrix)
-        ranks.append(estimate_rank(filled, method=model.rank_method, threads=threads))
-        if min(ranks) <= count:
-            break
-    return min(ranks)
+def _count_and_weigh(
+    solver: Solver, model: Model, threads: int | None
+) -> tuple[Model, RankEstimate | None, str]:
+    """Return the model with its weights settled, the estimated count, and the noise in words."""
+    if model.n_components and not model.follows_noise:
+        return model.settled(None, has_negative=False), None, ""
+    matrix = solver.matrix_for_rank()
+    method = "auto" if model.n_components else model.rank_method
+    found = examine(matrix, method, may_have_gaps=model.method == "nmf", threads=threads)
+    has_negative = matrix.dtype.kind != "u" and bool(np.fmin.reduce(matrix, axis=None) < 0)
+    # A method that was named assumes a noise and finds none, so it says nothing about the fit.
+    settled = model.settled(found.noise if method == "auto" else None, has_negative=has_negative)
+    noise = found.noise_model if method == "auto" else ""
+    return settled, None if model.n_components else found, noise
 
 
 def _for_all_components(fixed: Doubles | None, divisors: Doubles, count: int) -> Doubles | None:

@@ -1,9 +1,14 @@
 """What is to be fitted."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Literal
 
 from mzkern._arguments import as_choice, as_integer
+from mzkern.signals import SCALINGS
+from mzkern.unmixing import RANK_METHODS, RankMethod
+
+LOSSES = ("auto", "frobenius", "poisson")
 
 
 @dataclass(frozen=True)
@@ -12,9 +17,9 @@ class Model:
 
     n_components: int | None = None
     method: Literal["mcr", "nmf"] = "mcr"
-    scaling: str = "none"
-    loss: Literal["frobenius", "poisson"] = "frobenius"
-    rank_method: Literal["noise_edge", "malinowski"] = "noise_edge"
+    scaling: str = "auto"
+    loss: Literal["auto", "frobenius", "poisson"] = "auto"
+    rank_method: RankMethod = "auto"
     unimodal: bool = False
     closure: float | None = None
     max_iter: int = 200
@@ -25,8 +30,25 @@ class Model:
         if self.n_components is not None:
             as_integer(self.n_components, "n_components", minimum=1)
         as_choice(self.method, "method", ("mcr", "nmf"))
-        as_choice(self.loss, "loss", ("frobenius", "poisson"))
+        as_choice(self.scaling, "scaling", ("auto", *SCALINGS))
+        as_choice(self.loss, "loss", LOSSES)
+        as_choice(self.rank_method, "rank_method", RANK_METHODS)
         if self.method == "nmf" and (self.unimodal or self.closure is not None):
             raise ValueError(
                 "unimodality and closure are constraints of the method mcr, not of nmf"
             )
+
+    @property
+    def follows_noise(self) -> bool:
+        """Whether the weights are left to us. Either option, if given, settles them alone."""
+        return self.scaling == self.loss == "auto"
+
+    def settled(self, noise: str | None, *, has_negative: bool) -> "Model":
+        """Return the model with the scaling and the loss that suit this kind of noise."""
+        scaling = "none" if self.scaling == "auto" else self.scaling
+        loss = "frobenius" if self.loss == "auto" else self.loss
+        if self.follows_noise and noise == "proportional":
+            scaling = "maximum"
+        elif self.follows_noise and noise == "counts" and not has_negative:
+            loss = "poisson"
+        return dataclasses.replace(self, scaling=scaling, loss=loss)
