@@ -1,17 +1,13 @@
-"""Writing a file whole or not at all, and keeping one that stands in the way."""
+"""Writing a file whole or not at all, whatever bytes the names in it hold."""
 
 import codecs
 import contextlib
-import itertools
-import os
 import re
 import uuid
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
-from mzkern._errors import MzkernWarning
 from mzkern._typing import PathLike
 
 READABLE_NAMES = "mzkern.readable"  # for the ``errors`` of a text stream
@@ -49,15 +45,6 @@ def open_text(path: PathLike) -> Iterator[TextIO]:
         partial.open("w", encoding="utf-8", errors=READABLE_NAMES, newline="") as stream,
     ):
         yield stream
-
-
-def keep_as_backup(path: Path, reason: str) -> Path:
-    """Rename ``spectra.csv`` to the first free ``spectra.backup-N.csv``, and warn."""
-    names = (path.with_name(f"{path.stem}.backup-{n}{path.suffix}") for n in itertools.count(1))
-    backup = next(name for name in names if not os.path.lexists(name))
-    path.rename(backup)
-    warnings.warn(f"{path} {reason}, so it is kept as {backup.name}", MzkernWarning, stacklevel=2)
-    return backup
 
 
 def readable(text: str) -> str:

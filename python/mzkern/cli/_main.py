@@ -1,10 +1,13 @@
 """Finds the command, runs it, and turns every foreseeable failure into one line."""
 
+import contextlib
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 import click
@@ -12,11 +15,12 @@ import click
 from mzkern import __version__
 from mzkern._atomic import READABLE_NAMES
 from mzkern._reads import noting_reads
-from mzkern.cli._messages import BAD_INPUT, USER_ERRORS, describe, show_warning
+from mzkern.cli._messages import BAD_INPUT, USER_ERRORS, describe, show_warning, showing_news
 from mzkern.cli.commands import COMMANDS, load_command
 
 _INTERRUPTED = 130
 _CLOSED_PIPE = 141
+_TERMINATED = 143
 
 
 class _LazyGroup(click.Group):
@@ -34,13 +38,32 @@ def _group() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run a command and exit: 0 on success, 2 on bad input, 130 on Ctrl-C."""
+    """Run a command and exit: 0 on success, 2 on bad input, 130 on Ctrl-C, 143 on SIGTERM."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=READABLE_NAMES)
-    with warnings.catch_warnings(), noting_reads():
+    with warnings.catch_warnings(), noting_reads(), showing_news(), _unwinding_when_terminated():
         warnings.showwarning = show_warning
         sys.exit(_run(arguments))
+
+
+@contextlib.contextmanager
+def _unwinding_when_terminated() -> Iterator[None]:
+    """Slurm sends SIGTERM before it kills. As at Ctrl-C, save the checkpoint and clean up."""
+
+    def stop(*_: object) -> NoReturn:
+        click.echo("mzkern: terminated", err=True)
+        sys.exit(_TERMINATED)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _run(arguments: Sequence[str] | None) -> int:

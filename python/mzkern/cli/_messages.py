@@ -1,5 +1,9 @@
 """How errors and warnings read on a terminal: one line each."""
 
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
 from typing import TextIO
 
 import click
@@ -25,6 +29,18 @@ def describe(error: BaseException) -> str:
     else:
         text = f"{type(error).__name__}: {error}"
     return " ".join(line.strip() for line in text.splitlines())
+
+
+@contextlib.contextmanager
+def showing_news() -> Iterator[None]:
+    """Print at once what the package logs, such as that it waits for a worker."""
+    handler, log = logging.StreamHandler(sys.stderr), logging.getLogger("mzkern")
+    handler.setFormatter(logging.Formatter("mzkern: warning: %(message)s"))
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
 
 
 def show_warning(

@@ -14,11 +14,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
-from mzkern._atomic import READABLE_NAMES, keep_as_backup, open_text, replacing
+from mzkern._atomic import READABLE_NAMES, open_text, replacing
+from mzkern._backups import digest_of, keep_as_backup
 from mzkern._locks import locked
 from mzkern._reads import read_so_far
 from mzkern.cli._inputs import RECORD, WORK_PREFIX, Protected, paths_in
-from mzkern.cli._record import digest_of, files_below, recorded_outputs
+from mzkern.cli._record import files_below, recorded_outputs
 
 _LOCK = f"{WORK_PREFIX}lock"
 _STAGE_PREFIX = f"{WORK_PREFIX}partial-"

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import mzkern
+from mzkern._backups import digest_of, is_edited_after
 from mzkern.cli._inputs import RECORD, WORK_PREFIX, describe_input, fields_of
 
 RECORD_VERSION = 1
@@ -19,9 +20,6 @@ _FIRST_KEYS = frozenset(
     {"format_version", "version", "command", "inputs", "settings"}
     | {"automatic", "warnings", "outputs"}
 )
-# It wrote its record last, so a later file was edited. Copying a folder can swap their times by
-# a few ticks of the clock.
-_COPY_SLACK_NS = 20_000_000
 
 
 def describe_run(
@@ -70,20 +68,15 @@ def files_below(folder: Path) -> list[str]:
     return sorted(name for name in names if not name.startswith(WORK_PREFIX))
 
 
-def digest_of(path: Path) -> str:
-    """Return the SHA-256 of a file's content."""
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
 def _is_unchanged(folder: Path, name: str, record: Mapping[str, Any]) -> bool:
     path = folder / name
     try:
         if path.is_symlink() or not path.is_file():
             return False
         if not isinstance(digests := record.get("sha256"), dict):
-            age = path.stat().st_mtime_ns - (folder / RECORD).stat().st_mtime_ns
-            return record.keys() <= _FIRST_KEYS if name == RECORD else age <= _COPY_SLACK_NS
+            if name == RECORD:
+                return record.keys() <= _FIRST_KEYS
+            return not is_edited_after(path, folder / RECORD)
         if name == RECORD:
             return path.read_text(encoding="utf-8") == _sealed(record)
         return digest_of(path) == digests.get(name)

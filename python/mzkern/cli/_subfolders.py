@@ -67,7 +67,7 @@ def claimed_subfolders(
 
     def is_free(folder: Path) -> bool:
         is_other = os.path.lexists(folder) and not folder.is_dir()
-        return not (is_other or folder in inputs or record_of(folder).get("inputs"))
+        return not (is_other or record_of(folder).get("inputs"))
 
     with made_folder(output), contextlib.ExitStack() as claims:
         present = {path.name for path in output.iterdir()} if output.is_dir() else set()
@@ -81,7 +81,11 @@ def claimed_subfolders(
                 (name + suffix for name in itertools.chain([usual, long], numbered)),
             ):
                 folder = output / name
-                if name.casefold() in chosen or not _claim(folder, group, claims):
+                if (
+                    name.casefold() in chosen
+                    or folder in inputs
+                    or not _claim(folder, group, claims)
+                ):
                     continue
                 if belongs_to(group, folder) or is_free(folder):
                     chosen[name.casefold()] = folder

@@ -17,5 +17,6 @@ from mzkern.cluster._independent import correlate, find_formulas, nnls  # noqa: 
 # isort: split
 # For mzkern's own packages. Only what `__all__` lists is public.
 from mzkern.cluster._unmix import stored_solver as stored_solver  # noqa: E402
+from mzkern.cluster._watch import Watch as Watch  # noqa: E402
 
 __all__ = ["connect", "correlate", "find_formulas", "mcr_als", "nmf", "nnls", "open_store"]

@@ -1,6 +1,7 @@
 """Dask arrays: opening a store as one, and cutting one into the blocks that a kernel needs."""
 
 import itertools
+import math
 from typing import Any
 
 import dask.array as da
@@ -20,12 +21,13 @@ def open_store(path: PathLike) -> da.Array:
     """Return the scans x ions matrix of a store that ``mzkern convert`` wrote. Nothing is read yet.
 
     Every worker must see the store at the same path. ``mzkern.io.open_traces`` gives its axes.
+    The empty cells of a table are NaN.
     """
     return matrix_of_store(Store(as_path(path)))
 
 
-def matrix_of_store(store: Store) -> da.Array:
-    matrix = store.matrix()
+def matrix_of_store(store: Store, missing: float = math.nan) -> da.Array:
+    matrix = store.matrix(missing)
     array: da.Array = da.from_array(matrix, matrix.chunks, name=False, inline_array=True)
     return array
 

@@ -1,5 +1,6 @@
 """Saves the state of a fit now and then, and takes it up again."""
 
+import copy
 import dataclasses
 import hashlib
 import json
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mzkern._atomic import replacing
 from mzkern._errors import InputError
@@ -18,10 +20,13 @@ from mzkern.unmixing import Block, FitState, RowBlocks, Sums
 FORMAT_VERSION = 1
 # Other chunks add the data up in another order.
 _SAME_DATA = 1e-9
+# Between saves the state is copied from the blocks, which may be lost, in this share of the time.
+_COPYING_SHARE = 0.05
+_VALUES_A_PIECE = 2**21
 
 
 class ForeignCheckpointError(InputError):
-    """The file is a checkpoint, but of another fit."""
+    """The file is no checkpoint that this fit can go on from."""
 
 
 class Checkpoint:
@@ -36,74 +41,129 @@ class Checkpoint:
     ) -> None:
         if not path.parent.is_dir():
             raise ValueError(f"checkpoint must be in a folder that exists, not in {path.parent}")
-        self._path, self._blocks, self._tol, self._seconds = path, blocks, tol, seconds
+        self.path, self._blocks, self._tol, self._seconds = path, blocks, tol, seconds
         self._settings = _digest({**settings, "shape": blocks.shape})
-        self._data = blocks.run(_fingerprint, [])[1][0].tolist()
-        self._saved_at = time.monotonic()
+        sums, marks, gaps = blocks.run(_fingerprint, [])[1]
+        self._data = {"data": sums.tolist(), "marks": marks.tolist(), "gaps": gaps % 2**64}
+        self._saved_at = self._copy_due = time.monotonic()
+        self._unsaved: FitState | None = None
+        self._saved_iteration: int | None = None
 
     def load(self, max_iter: int) -> FitState | None:
-        """Return the saved state, or None if there is no file yet."""
-        if not self._path.exists():
+        """Return the saved state, handed out to the blocks, or None if there is no file yet."""
+        if (state := self.read(max_iter)) is None:
             return None
-        header, arrays = self._read()
-        same_data = np.allclose(header["data"], self._data, rtol=_SAME_DATA, atol=0)
+        self._saved_iteration = state.iteration
+        per_row = {name: self._blocks.scatter(array) for name, array in state.per_row.items()}
+        return dataclasses.replace(state, per_row=per_row)
+
+    def read(self, max_iter: int) -> FitState | None:
+        """Return the saved state. Raise ``ForeignCheckpointError`` if it is not of this fit."""
+        if not self.path.exists():
+            return None
+        header, arrays = self._contents()
+        same_data = self._is_of_this_data(header)
         if header["settings"] != self._settings or not same_data:
             other = "other settings" if same_data else "other data"
             raise ForeignCheckpointError(
-                f"{self._path}: this checkpoint is of a fit with {other}; delete it or name another"
+                f"{self.path}: this checkpoint is of a fit with {other}; delete it or name another"
             )
         state = FitState(**_unpack(header["state"], arrays))
         if state.iteration > max_iter:
             raise ForeignCheckpointError(
-                f"{self._path}: this checkpoint is at iteration {state.iteration}, "
+                f"{self.path}: this checkpoint is at iteration {state.iteration}, "
                 f"beyond max_iter={max_iter}"
             )
-        return dataclasses.replace(
-            state,
-            per_row={name: self._blocks.scatter(array) for name, array in state.per_row.items()},
-            calm=state.calm if header["tol"] == self._tol else 0,
+        # Version 0.1 did not note missing values, so its fits must show again that they converge.
+        is_same_test = header["tol"] == self._tol and "gaps" in header
+        return state if is_same_test else dataclasses.replace(state, calm=0)
+
+    def note(self, state: FitState) -> None:
+        """Take note of an iteration, and save it if the last save is long enough ago."""
+        now = time.monotonic()
+        is_due = now - self._saved_at >= self._seconds
+        if is_due or now >= self._copy_due:
+            per_row = {name: self._blocks.gather(handle) for name, handle in state.per_row.items()}
+            shared = copy.deepcopy(state.shared)
+            self._unsaved = dataclasses.replace(state, shared=shared, per_row=per_row)
+            self._copy_due = now + min((time.monotonic() - now) / _COPYING_SHARE, self._seconds)
+        if is_due:
+            self.save()
+
+    def save(self) -> str:
+        """Write the last state that was copied, whole or not at all. Say what the file holds."""
+        if self._unsaved:
+            arrays: list[Any] = []
+            header = {
+                "format_version": FORMAT_VERSION,
+                "settings": self._settings,
+                **self._data,
+                "tol": self._tol,
+                "state": _pack(vars(self._unsaved), arrays),
+            }
+            with replacing(self.path) as partial, partial.open("wb") as stream:
+                np.savez(stream, *arrays, header=json.dumps(header))
+            self._saved_iteration, self._unsaved = self._unsaved.iteration, None
+            self._saved_at = time.monotonic()
+        if self._saved_iteration is None:
+            return ""
+        return f"the checkpoint {self.path} holds iteration {self._saved_iteration}"
+
+    def _is_of_this_data(self, header: Mapping[str, Any]) -> bool:
+        ours, theirs = self._data, self._data | dict(header)
+        rounding = _SAME_DATA * ours["data"][0]
+        return (
+            np.allclose(theirs["data"], ours["data"], rtol=_SAME_DATA, atol=0)
+            and np.allclose(theirs["marks"], ours["marks"], rtol=0, atol=rounding)
+            and theirs["gaps"] == ours["gaps"]
         )
 
-    def save_if_due(self, state: FitState) -> None:
-        """Write the file, whole or not at all, if the last save is long enough ago."""
-        if time.monotonic() - self._saved_at < self._seconds:
-            return
-        per_row = {name: self._blocks.gather(handle) for name, handle in state.per_row.items()}
-        arrays: list[Any] = []
-        header = {
-            "format_version": FORMAT_VERSION,
-            "settings": self._settings,
-            "data": self._data,
-            "tol": self._tol,
-            "state": _pack(vars(state) | {"per_row": per_row}, arrays),
-        }
-        with replacing(self._path) as partial, partial.open("wb") as stream:
-            np.savez(stream, *arrays, header=json.dumps(header))
-        self._saved_at = time.monotonic()
-
-    def _read(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         try:
-            with self._path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as archive:
+            with self.path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as archive:
                 arrays = dict(archive)
             header = json.loads(str(arrays["header"]))
             version = header["format_version"]
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(f"{self._path}: this is no checkpoint, or a damaged one") from error
+            raise ForeignCheckpointError(
+                f"{self.path}: this is no checkpoint, or a damaged one"
+            ) from error
         if version != FORMAT_VERSION:
-            raise InputError(f"{self._path}: checkpoint version {version} needs a newer mzkern")
+            raise ForeignCheckpointError(
+                f"{self.path}: checkpoint version {version} needs a newer mzkern"
+            )
         return header, arrays
 
 
 def _fingerprint(block: Block) -> tuple[None, Sums]:
-    """Sum the magnitudes, also weighted by row and by column, however the rows are cut."""
-    sums = np.zeros(3)
-    for _, piece in block.pieces(max(2**21 // block.matrix.shape[1], 1)):
-        sizes: Any = abs(piece.matrix.astype(np.float64))
-        np.nan_to_num(sizes if isinstance(sizes, np.ndarray) else sizes.data, copy=False)
-        of_rows, of_columns = sizes.sum(axis=1), sizes.sum(axis=0)
-        rows, columns = piece.first_row + np.arange(piece.rows), np.arange(len(of_columns))
+    """Return sums that tell data apart, however the rows are cut.
+
+    They are the magnitudes, also weighted by row and by column; the values under scrambled
+    weights, which shows signs and swaps; and the scrambled places of the missing values.
+    """
+    width = block.matrix.shape[1]
+    sums, marks, gaps = np.zeros(3), np.zeros(1), 0
+    for _, piece in block.pieces(max(_VALUES_A_PIECE // width, 1)):
+        rows, columns = piece.first_row + np.arange(piece.rows), np.arange(width)
+        values: Any = piece.matrix.astype(np.float64)
+        stored = values if isinstance(values, np.ndarray) else values.data
+        if (is_missing := np.isnan(stored)).any():
+            row, column = (values != values).nonzero()
+            gaps += int(_scrambled(rows[row] * width + column).sum())
+            stored[is_missing] = 0.0
+        marks += (_scrambled(rows) / 2**64) @ (values @ (_scrambled(~columns) / 2**64))
+        np.abs(stored, out=stored)
+        of_rows, of_columns = values.sum(axis=1), values.sum(axis=0)
         sums += of_rows.sum(), (of_rows * rows).sum(), (of_columns * columns).sum()
-    return None, (sums,)
+    return None, (sums, marks, gaps)
+
+
+def _scrambled(places: NDArray[Any]) -> NDArray[np.uint64]:
+    """Give each integer 64 bits that look random, by the mixing steps of SplitMix64."""
+    bits = places.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return bits ^ (bits >> np.uint64(31))
 
 
 def _pack(value: Any, arrays: list[Any]) -> Any:

@@ -61,8 +61,9 @@ def nmf(
     settings: dict[str, Any] = {"n_components": n_components, "init": init, "loss": loss}
     settings["seed"] = seed
     with held_blocks(array, threads) as blocks:
-        progress = follow(blocks, settings, stopping, callback, checkpoint, checkpoint_seconds)
-        return fit_nmf(blocks, **settings, **progress)
+        saved = _checkpoint_at(checkpoint, blocks, settings, stopping, checkpoint_seconds)
+        with following(blocks, stopping, hook_for(callback), saved) as course:
+            return fit_nmf(blocks, **settings, **course)
 
 
 def mcr_als(
@@ -100,8 +101,9 @@ def mcr_als(
         "run_lengths": run_lengths,
     }
     with held_blocks(array, threads) as blocks:
-        progress = follow(blocks, settings, stopping, callback, checkpoint, checkpoint_seconds)
-        return fit_mcr_als(blocks, **settings, **progress)
+        saved = _checkpoint_at(checkpoint, blocks, settings, stopping, checkpoint_seconds)
+        with following(blocks, stopping, hook_for(callback), saved) as course:
+            return fit_mcr_als(blocks, **settings, **course)
 
 
 def _stack_runs(data: Any) -> tuple[da.Array, tuple[int, ...]]:
@@ -123,24 +125,44 @@ def held_blocks(array: da.Array, threads: int | None) -> Iterator[HeldBlocks]:
         yield blocks
 
 
-def follow(
+def _checkpoint_at(
+    path: PathLike | None,
     blocks: HeldBlocks,
     settings: dict[str, Any],
     stopping: Stopping,
-    callback: Callable[[int], object] | None,
-    path: PathLike | None,
     seconds: float,
-) -> dict[str, Any]:
-    """Return the arguments of a fit that say where it starts, when it stops, and what it tells."""
-    limits, report = vars(stopping), hook_for(callback)
+) -> Checkpoint | None:
     if path is None:
-        return {**limits, "on_iteration": report}
+        return None
     seconds = as_number(seconds, "checkpoint_seconds", minimum=0)
-    checkpoint = Checkpoint(Path(path), blocks, settings, stopping.tol, seconds)
+    return Checkpoint(Path(path), blocks, settings, stopping.tol, seconds)
 
-    def save_and_report(state: FitState) -> None:
-        checkpoint.save_if_due(state)
+
+@contextlib.contextmanager
+def following(
+    blocks: HeldBlocks,
+    stopping: Stopping,
+    report: Callable[[FitState], object] | None,
+    checkpoint: Checkpoint | None,
+) -> Iterator[dict[str, Any]]:
+    """Yield the arguments of a fit that say where it starts, when it stops, and what it tells.
+
+    A fit that is interrupted, or loses its cluster, saves how far it came.
+    """
+    if checkpoint is None:
+        yield {**vars(stopping), "on_iteration": report}
+        return
+
+    def note_and_report(state: FitState) -> None:
+        checkpoint.note(state)
         if report:
             report(state)
 
-    return {**limits, "resume": checkpoint.load(stopping.max_iter), "on_iteration": save_and_report}
+    resume = checkpoint.load(stopping.max_iter)
+    if isinstance(blocks, WorkerBlocks):
+        blocks.watch.rescue = checkpoint.save
+    try:
+        yield {**vars(stopping), "resume": resume, "on_iteration": note_and_report}
+    except BaseException:
+        checkpoint.save()
+        raise

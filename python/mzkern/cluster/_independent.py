@@ -1,12 +1,11 @@
 """The kernels whose items do not depend on each other: a task a chunk, and the results joined."""
 
-import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.base import compute, is_dask_collection
+from dask.base import compute, get_scheduler, is_dask_collection
 from dask.delayed import delayed
 from numpy.typing import ArrayLike
 
@@ -14,6 +13,8 @@ import mzkern
 from mzkern._arguments import as_choice, as_integer
 from mzkern._typing import Doubles, Floats
 from mzkern.cluster._arrays import as_dask, chunk_places, task_threads, whole_along
+from mzkern.cluster._connect import current_client
+from mzkern.cluster._watch import Watch
 from mzkern.correlation import Correlation, correlate_part
 from mzkern.formula import (
     DEFAULT_MAX_CANDIDATES,
@@ -50,7 +51,7 @@ def correlate(
     if np.ndim(trace) == 0 and np.asarray(trace).dtype.kind in "iu":
         if not -traces.shape[1] <= (ion := int(trace)) < traces.shape[1]:
             raise ValueError(f"reference is ion {ion}, but data has {traces.shape[1]} ions")
-        trace = _dense(traces[:, [ion]].compute())[:, 0]
+        trace = _dense(_computed(traces[:, [ion]]))[:, 0]
     options = {"dt": dt, "lowpass": lowpass, "center": center, "threads": task_threads(threads)}
     _correlate_block(np.empty((len(traces), 0)), trace, 0, options)  # bad arguments fail here
     shared = _once(trace)
@@ -65,7 +66,7 @@ def _correlate_block(
     block: Any, trace: Any, whole_ions: int, options: dict[str, Any]
 ) -> list[Floats]:
     found = correlate_part(_dense(block), trace, whole_ions, **options)
-    return [getattr(found, field.name) for field in dataclasses.fields(found)]
+    return [found.lag, found.peak, found.pearson, found.symmetry_index]
 
 
 def nnls(
@@ -74,7 +75,7 @@ def nnls(
     """Run ``mzkern.nnls`` on blocks of the columns of ``B``. ``A`` goes to every worker."""
     matrix, targets = _computed(A), as_dask(B, "B", (1, 2))
     if targets.ndim == 1:
-        return mzkern.nnls(matrix, targets.compute(), maxiter=maxiter, threads=threads)
+        return mzkern.nnls(matrix, _computed(targets), maxiter=maxiter, threads=threads)
     options: dict[str, Any] = {"maxiter": maxiter, "threads": task_threads(threads)}
     mzkern.nnls(matrix, np.empty((len(targets), 0)), **options)  # bad arguments fail here
     shared = _once(matrix)
@@ -130,7 +131,7 @@ def find_formulas(
 
 def _peak_chunks(mz: Any, **tolerances: Any) -> list[dict[str, Any]]:
     """Cut the peaks, and any tolerance that has a value a peak, into keyword arguments."""
-    masses = np.atleast_1d(as_dask(mz, "mz", (0, 1)).compute())
+    masses = np.atleast_1d(_computed(as_dask(mz, "mz", (0, 1))))
     values = {name: np.atleast_1d(_computed(value)) for name, value in tolerances.items()}
     for name, value in values.items():
         if len(value) not in (1, len(masses)):
@@ -162,11 +163,14 @@ def _once(value: Any) -> Any:
 
 
 def _compute(tasks: Iterable[Any]) -> list[Any]:
-    return list(compute(*tasks))
+    client = current_client()
+    if client is None or get_scheduler() != client.get:
+        return list(compute(*tasks))
+    return Watch(client).gather(client.compute(list(tasks)))
 
 
 def _computed(value: Any) -> Any:
-    return value.compute() if is_dask_collection(value) else value
+    return _compute([value])[0] if is_dask_collection(value) else value
 
 
 def _dense(block: Any) -> Any:

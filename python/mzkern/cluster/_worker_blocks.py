@@ -1,7 +1,7 @@
 """Blocks of rows that stay on Dask's workers while a fit makes its passes over them.
 
 Every value on a worker is the result of a task, never scattered data. So Dask can compute again,
-to the same bits, whatever a dead worker held.
+to the same bits, whatever a dead worker held. When workers come or go, the rows are shared anew.
 """
 
 import copy
@@ -15,11 +15,13 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from distributed import Client, Future, futures_of
+from distributed import Client, futures_of
 
 from mzkern._typing import Doubles
 from mzkern.cluster import _compact
 from mzkern.cluster._arrays import chunk_places, whole_along
+from mzkern.cluster._shares import Piece, equal_shares
+from mzkern.cluster._watch import Watch
 from mzkern.unmixing import Block, Matrix, Step, Sums, add_sums, is_sparse
 
 # After so many passes the profiles go through the client. That bounds the history which the
@@ -27,11 +29,12 @@ from mzkern.unmixing import Block, Matrix, Step, Sums, add_sums, is_sparse
 _LONGEST_HISTORY = 50
 
 
-@dataclass(frozen=True)
+@dataclass
 class _PerRow:
     """A future a block, whose value starts with that block's part of a per-row array."""
 
-    futures: list[Future[Any]]
+    futures: list[Any]
+    places: list[slice]  # the blocks' rows when it was made
     history: int = 0
 
 
@@ -48,7 +51,9 @@ class WorkerBlocks:
     def __init__(self, client: Client, array: da.Array, threads: int) -> None:
         self.shape: tuple[int, int] = array.shape
         self.threads = threads
+        self.watch = Watch(client)
         self._client = client
+        self._workers = self.watch.workers()
         array = whole_along(array, 1)
         places = chunk_places(array.chunks[0])
         chunks = self._load(array)
@@ -56,12 +61,17 @@ class WorkerBlocks:
         self._places = [places[number] for number in kept]
         self._blocks = [chunks[number] for number in kept]
         del chunks
+        self.watch.gather(self._client.map(_compact.size_of, self._blocks))
+        self._homes = self._holders()
         self._join_neighbours()
 
     def run(self, step: Step, per_row: Sequence[_PerRow | None], *shared: Any) -> tuple[Any, Sums]:
         """Make a pass. One copy of ``shared`` goes to each worker, and one of the sums returns."""
-        call = self._hold_call(step, shared)
-        homes = self._homes()
+        self._follow_workers()
+        for handle in per_row:
+            if handle and handle.places != self._places:
+                vars(handle).update(vars(self.scatter(self.gather(handle))))
+        call, homes = self._hold_call(step, shared), self._homes
         results = [
             self._submit_at(
                 homes[number],
@@ -79,9 +89,9 @@ class WorkerBlocks:
             by_home[home].append(result)
         totals = [self._submit_at(home, _add_results, *held) for home, held in by_home.items()]
         # The driver may change the sums in place, and Dask's arrays can be read-only or unaligned.
-        sums = copy.deepcopy(add_sums(self._client.gather(totals)))
+        sums = copy.deepcopy(add_sums(self.watch.gather(totals)))
         history = 1 + max((handle.history for handle in per_row if handle), default=0)
-        handle = _PerRow(results, history)
+        handle = _PerRow(results, self._places, history)
         if history >= _LONGEST_HISTORY:
             handle = self._hold_parts(self._parts(handle))
         return handle, sums
@@ -94,19 +104,19 @@ class WorkerBlocks:
 
     def collect(self, function: Callable[..., Any], *shared: Any) -> list[Any]:
         """Return ``function(matrix, rows, *shared)`` of each block; ``rows`` is a slice."""
-        return list(self._client.gather(self._apply(function, shared)))
+        return self.watch.gather(self._apply(function, shared))
 
     def replace(self, function: Callable[..., Matrix], *shared: Any) -> None:
         """Put ``function(matrix, rows, *shared)`` in the place of each block."""
         self._blocks = self._apply(function, shared)
         self.collect(_nothing)
 
-    def _load(self, array: da.Array) -> list[Future[Any]]:
+    def _load(self, array: da.Array) -> list[Any]:
         """Compact each chunk where it is. Chunks that are nowhere yet go to workers in runs."""
         # As one blockwise layer, reading and compacting fuse: no dense chunk waits in memory.
         compacted = array.map_blocks(_compact.compact, meta=np.empty((0, 0), array.dtype))
         chunks = list(compacted.to_delayed().ravel())
-        workers = sorted(self._client.nthreads())
+        workers = sorted(self._workers)
         if futures_of(array) or not workers:
             return list(self._client.compute(chunks))
         futures = []
@@ -118,9 +128,9 @@ class WorkerBlocks:
 
     def _join_neighbours(self) -> None:
         """Join sparse chunks that follow each other on one worker, so that none has to move."""
-        sizes = self._client.gather(self._client.map(_compact.joining_size, self._blocks))
-        homes = self._homes()
-        slots = sum(self._client.nthreads().values()) or 1
+        sizes = self.watch.gather(self._client.map(_compact.joining_size, self._blocks))
+        homes = self._homes
+        slots = sum(self._workers.values()) or 1
         limit = min(_compact.BLOCK_BYTES, sum(sizes) / slots)
         starts, filled = [0], sizes[0] if sizes else 0
         for number in range(1, len(sizes)):
@@ -136,9 +146,33 @@ class WorkerBlocks:
             else self._blocks[a]
             for a, b in groups
         ]
+        self._homes = [homes[a] for a, _ in groups]
         self.collect(_nothing)
 
-    def _homes(self) -> list[str | None]:
+    def _follow_workers(self) -> None:
+        """Share the rows anew if a worker has come or gone. Each keeps about the rows it has."""
+        workers = self.watch.workers()
+        if not workers or workers == self._workers:
+            return
+        sizes = self.collect(_size)
+        order = [home for home in dict.fromkeys([*self._homes, *workers]) if home in workers]
+        slots = [home for home in order if home for _ in range(workers[home])]
+        pieces = equal_shares(self._places, sizes, len(slots))
+        self._blocks = [self._moved(piece, slots[piece.share]) for piece in pieces]
+        self._places = [piece.rows for piece in pieces]
+        self._homes = [slots[piece.share] for piece in pieces]
+        self._workers = workers
+        self._join_neighbours()
+
+    def _moved(self, piece: Piece, home: str) -> Any:
+        """Cut a piece where its block is, so that no more than the piece travels."""
+        block, place, source = (x[piece.block] for x in (self._blocks, self._places, self._homes))
+        if piece.rows != place:
+            first, last = piece.rows.start - place.start, piece.rows.stop - place.start
+            block = self._submit_at(source, _rows_of, block, first, last)
+        return block if home == source else self._submit_at(home, _aligned, block)
+
+    def _holders(self) -> list[str | None]:
         """Return the worker that has each block; None while a lost one is being made again."""
         holders = self._client.who_has(self._blocks)
         return [min(holders.get(block.key, ()), default=None) for block in self._blocks]
@@ -158,17 +192,17 @@ class WorkerBlocks:
         return self._hold(pickle.dumps((function, shared), protocol=5))
 
     def _hold_parts(self, parts: Sequence[Any]) -> _PerRow:
-        homes = self._homes()
-        return _PerRow([self._hold((part,), home) for part, home in zip(parts, homes, strict=True)])
+        held = [self._hold((part,), home) for part, home in zip(parts, self._homes, strict=True)]
+        return _PerRow(held, self._places)
 
     def _parts(self, handle: _PerRow) -> list[Any]:
-        return list(self._client.gather(self._client.map(_part_of, handle.futures, pure=False)))
+        return self.watch.gather(self._client.map(_part_of, handle.futures, pure=False))
 
-    def _apply(self, function: Callable[..., Any], shared: tuple[Any, ...]) -> list[Future[Any]]:
+    def _apply(self, function: Callable[..., Any], shared: tuple[Any, ...]) -> list[Any]:
         call = self._hold_call(function, shared)
         return [
             self._submit_at(home, _run_function, call, block, place)
-            for home, block, place in zip(self._homes(), self._blocks, self._places, strict=True)
+            for home, block, place in zip(self._homes, self._blocks, self._places, strict=True)
         ]
 
 
@@ -191,6 +225,14 @@ def _aligned(value: Any) -> Any:
     """Copy what Dask has sent or spilled to an odd address, which the kernels cannot read."""
     arrays = (value.data, value.indices, value.indptr) if is_sparse(value) else (value,)
     return value if all(a is None or a.flags.aligned for a in arrays) else value.copy()
+
+
+def _rows_of(matrix: Matrix, first: int, last: int) -> Matrix:
+    return matrix[first:last].copy()  # a view would keep the whole block alive
+
+
+def _size(matrix: Matrix, rows: slice) -> int:
+    return _compact.size_of(matrix)
 
 
 def _add_results(*results: Any) -> Sums:

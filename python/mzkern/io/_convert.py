@@ -1,5 +1,6 @@
 """Turns any readable file into a Zarr store."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,11 +13,18 @@ from mzkern._progress import progress_bar
 from mzkern._typing import PathLike
 from mzkern.io._detect import open_source
 from mzkern.io._files import Source, as_path
-from mzkern.io._read import RUN_FORMATS, open_traces, read_run, read_whole
+from mzkern.io._read import RUN_FORMATS, read_run, read_whole
 from mzkern.io._selection import Options, Selection
 from mzkern.io._text import read_text
 from mzkern.io.libraries import read_pseudospectra, read_spectra
-from mzkern.io.store import PIXEL_AXES, StoredScans, StoreWriter, new_store, write_scans
+from mzkern.io.store import (
+    EMPTY_CELLS_KEY,
+    PIXEL_AXES,
+    StoredScans,
+    StoreWriter,
+    new_store,
+    write_scans,
+)
 from mzkern.io.tables import read_rows
 from mzkern.signals import IonTraces, PeakList, Run, TraceStream, stream_traces
 
@@ -30,7 +38,7 @@ def convert(
     """Stream a file into a Zarr store, which every reader takes in its place and xarray opens.
 
     A run keeps its scans beside its ion traces. The options are those of ``read_traces``. The
-    store appears whole or not at all, and replaces only an earlier store.
+    store appears whole or not at all, and replaces only an earlier store that nobody has changed.
     """
     write_store(as_path(path), as_path(target), Selection(**options), progress, {})
 
@@ -48,9 +56,12 @@ def write_store(
             attributes = _write_run(writer, source, selection, progress)
         elif kind in ("msp", "mgf"):
             attributes = _write_library(writer, source, selection) | {"kind": kind}
-        elif kind == "zarr":
-            with open_traces(source, **vars(selection)) as stream:
-                attributes = store_traces(writer, stream, path, progress)
+        elif source.store and kind == "zarr":
+            stream = source.store.traces(math.nan)
+            scans, ions = selection.masks(stream, path)
+            of_table = EMPTY_CELLS_KEY in source.store.attributes
+            taken = stream.take(scans=scans, ions=ions)
+            attributes = store_traces(writer, taken, path, progress, of_table=of_table)
         else:
             attributes = _write_table_or_array(writer, source, selection, progress)
         writer.finish({**attributes, "origin": origin})
@@ -73,8 +84,9 @@ def _write_run(
 
 
 def store_traces(
-    writer: StoreWriter, stream: TraceStream, path: Path, progress: bool
+    writer: StoreWriter, stream: TraceStream, path: Path, progress: bool, *, of_table: bool = False
 ) -> dict[str, Any]:
+    """Write the matrix and its axes. The NaN ``of_table`` are its empty cells, and are counted."""
     scans, ions = stream.shape
     writer.vector("mz", "ion", stream.mz)
     writer.vector("axis", "scan", stream.axis, long_name=stream.axis_name, unit=stream.axis_unit)
@@ -93,14 +105,19 @@ def store_traces(
     matrix = writer.create(
         "intensity", ["scan", "ion"], dtype, (scans, ions), (rows, ions), attributes
     )
+    empty = 0
     with progress_bar(path.name, scans, "scan", shown=progress) as report:
         for number, block in enumerate(stream.blocks(rows)):
             matrix[number * rows : number * rows + len(block)] = block
+            empty += np.count_nonzero(np.isnan(block)) if of_table else 0
             report(number * rows + len(block))
+    if empty == scans * ions:
+        raise InputError(f"{path}: there are no intensities, on any line")
     fields = ("axis_name", "axis_unit", "polarity")
     return {
         "kind": "traces",
         "metadata": dict(stream.metadata),
+        **({EMPTY_CELLS_KEY: empty} if empty else {}),
         **{name: getattr(stream, name) for name in fields},
     }
 
@@ -110,7 +127,7 @@ def _write_table_or_array(
 ) -> dict[str, Any]:
     path, kind = source.path, source.kind
     try:
-        content = read_whole(source, progress=progress)
+        content = read_whole(source, missing=math.nan, progress=progress)
     except InputError as error:
         try:
             grouped = read_pseudospectra(source)
@@ -119,7 +136,7 @@ def _write_table_or_array(
         content = PeakList(grouped.mz, grouped.intensity)
     if isinstance(content, IonTraces):
         stream = TraceStream.of(selection.apply_to_traces(content, path))
-        return store_traces(writer, stream, path, progress)
+        return store_traces(writer, stream, path, progress, of_table=kind == "table")
     if kind == "table":
         text = "\n".join(read_rows(source).raw)
     else:

@@ -1,9 +1,13 @@
 """The one place where the bytes of a text file become text, and text becomes numbers."""
 
 import codecs
+import contextlib
+import itertools
 import math
+import os
 import re
 import warnings
+from pathlib import Path
 
 from mzkern._errors import InputError, MzkernWarning
 from mzkern._reads import note_read
@@ -11,6 +15,8 @@ from mzkern._typing import PathLike
 from mzkern.io._files import DamagedStreamError, as_path, chunks_of, is_gzipped
 
 MAX_TEXT_BYTES = 2_000_000_000
+# Past this share of the limit, gzipped text is measured before more of it is held.
+_HELD_UNMEASURED = 0.05
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts as that of UTF-16 does
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,15 +39,15 @@ def read_text(path: PathLike, *, progress: bool = False) -> str:
     """
     source, path = path, as_path(path)
     note_read(path)
-    too_large = InputError(f"{path}: text files are limited to {MAX_TEXT_BYTES / 1e9:g} GB")
     if path.stat().st_size > MAX_TEXT_BYTES and not is_gzipped(path):
-        raise too_large
-    data = bytearray()
+        raise _too_large(path)
+    data, is_measured = bytearray(), not (path.is_file() and is_gzipped(path))
     try:
         for chunk in chunks_of(source, progress=progress):
             data += chunk
-            if len(data) > MAX_TEXT_BYTES:
-                raise too_large
+            if not is_measured and len(data) > _HELD_UNMEASURED * MAX_TEXT_BYTES:
+                _check_inflated_size(path)
+                is_measured = True
         text = decode(data)
     except DamagedStreamError as error:
         lines = data.count(b"\n")
@@ -64,6 +70,21 @@ def read_text(path: PathLike, *, progress: bool = False) -> str:
         line = text.count("\n", 0, place) + 1
         raise InputError(f"{path}: line {line}: binary data where text should be")
     return text.removesuffix("\x1a")  # the end mark of DOS
+
+
+def _check_inflated_size(path: Path) -> None:
+    """Go by the size that ends a gzip file. That wraps at 4 GiB, so a small one proves nothing."""
+    with path.open("rb") as stream:
+        stream.seek(-4, os.SEEK_END)
+        if (stated := int.from_bytes(stream.read(), "little")) > MAX_TEXT_BYTES:
+            raise _too_large(path, f"; this unpacks to {stated / 1e9:.3g} GB, or is cut short")
+    with contextlib.suppress(DamagedStreamError):  # the reader will say where
+        if any(size > MAX_TEXT_BYTES for size in itertools.accumulate(map(len, chunks_of(path)))):
+            raise _too_large(path)
+
+
+def _too_large(path: Path, detail: str = "") -> InputError:
+    return InputError(f"{path}: text files are limited to {MAX_TEXT_BYTES / 1e9:g} GB{detail}")
 
 
 def _is_likely_another_code_page(data: bytearray, text: str) -> bool:

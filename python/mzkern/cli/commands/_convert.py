@@ -12,6 +12,7 @@ from mzkern.cli._options import PATH, input_files
 from mzkern.cli._reading import Reading, reading_options
 from mzkern.cli._subfolders import Group, claimed_subfolders
 from mzkern.io import Store, attributes_of, write_store
+from mzkern.io.store import is_as_written
 
 
 @click.command("convert", epilog="Example: mzkern convert run.mzML run.zarr")
@@ -35,9 +36,17 @@ def command(files: tuple[Path, ...], target: Path, reading: Reading, batch: Batc
     if target.is_file() or attributes_of(target):
         raise ValueError(f"{target}: with several files, the last argument must be a folder")
     with claimed_subfolders(target, groups, suffix=".zarr", record_of=_origin_of) as stores:
+        _refuse_inputs_within(stores, files)
         jobs = list(map(job, groups, stores))
         if len(run_many(jobs, batch)) < len(jobs):
             raise click.exceptions.Exit(BAD_INPUT)
+
+
+def _refuse_inputs_within(stores: list[Path], files: tuple[Path, ...]) -> None:
+    places = {store.resolve() for store in stores}
+    for file in files:
+        if not places.isdisjoint(file.resolve().parents):
+            raise ValueError(f"{file}: this input lies in a store that would be replaced")
 
 
 def _origin_of(store: Path) -> dict[str, Any]:
@@ -48,7 +57,7 @@ class _Conversion(Job):
     """A job whose folder is the store itself, with the record among its attributes."""
 
     def is_finished(self) -> bool:
-        return _origin_of(self.folder) == self.description()
+        return _origin_of(self.folder) == self.description() and is_as_written(self.folder)
 
     def run(self) -> tuple[str, list[str]]:
         with noting_warnings() as notes:

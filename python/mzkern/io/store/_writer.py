@@ -13,7 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mzkern._backups import keep_as_backup
 from mzkern._extras import require
+from mzkern._locks import locked
+from mzkern.io.store._seal import SEAL_KEY, is_as_written, seal_of
 from mzkern.io.store._store import FORMAT_VERSION, VERSION_KEY, Store, attributes_of
 
 # Mostly zeros shrink as well at the fastest level as at any other.
@@ -103,7 +106,8 @@ class StoreWriter:
         import zarr
 
         plain = json.loads(json.dumps(attributes, default=lambda value: value.tolist()))
-        self._root.attrs.update({**plain, "arrays": self._names, VERSION_KEY: FORMAT_VERSION})
+        plain |= {"arrays": self._names, VERSION_KEY: FORMAT_VERSION}
+        self._root.attrs.update(plain | {SEAL_KEY: seal_of(self.path, plain)})
         with warnings.catch_warnings():
             # It warns that this is not in the specification yet; xarray warns if it is missing.
             warnings.simplefilter("ignore")
@@ -113,21 +117,36 @@ class StoreWriter:
 
 @contextlib.contextmanager
 def new_store(target: Path) -> Iterator[StoreWriter]:
-    """Yield a writer. Once finished, its store takes the place of any earlier one of ours."""
+    """Yield a writer. Once finished, its store takes the place of any earlier one of ours.
+
+    An earlier one that has been added to or changed is kept whole, under a backup name.
+    """
     require("zarr", "Writing a Zarr store")
-    is_empty_folder = target.is_dir() and not any(target.iterdir())
-    if target.exists() and not is_empty_folder and not attributes_of(target):
+    _refuse_other_than_a_store(target)
+    place = target.resolve()
+    with locked(place.with_name(f".{place.name}.lock"), target) as alone:
+        prefix = f".{place.name}.partial-"
+        for left_by_a_killed_run in place.parent.glob(f"{glob.escape(prefix)}*") if alone else ():
+            shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
+        side = place.with_name(prefix + uuid.uuid4().hex[:12])
+        try:
+            yield StoreWriter(side / "new")
+            _refuse_other_than_a_store(target)
+            if is_as_written(place) or _is_empty_folder(place):
+                place.rename(side / "old")
+            elif place.exists():
+                keep_as_backup(place, "has been added to or changed since mzkern wrote it")
+            (side / "new").rename(place)
+        finally:
+            if (side / "old").exists() and not place.exists():
+                (side / "old").rename(place)
+            shutil.rmtree(side, ignore_errors=True)
+
+
+def _refuse_other_than_a_store(target: Path) -> None:
+    if target.exists() and not _is_empty_folder(target) and not attributes_of(target):
         raise ValueError(f"{target}: this exists and is no mzkern store, so it is not replaced")
-    target = target.resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    prefix = f".{target.name}.partial-"
-    for left_by_a_killed_run in target.parent.glob(f"{glob.escape(prefix)}*"):
-        shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
-    side = target.with_name(prefix + uuid.uuid4().hex[:12])
-    try:
-        yield StoreWriter(side / "new")
-        if target.exists():
-            target.rename(side / "old")
-        (side / "new").rename(target)
-    finally:
-        shutil.rmtree(side, ignore_errors=True)
+
+
+def _is_empty_folder(path: Path) -> bool:
+    return path.is_dir() and not any(path.iterdir())
