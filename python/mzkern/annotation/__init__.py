@@ -51,7 +51,11 @@ from mzkern.annotation._ranking import (
     rank_matches as rank_matches,
 )
 from mzkern.annotation._recalibration import calibration_for as calibration_for
-from mzkern.annotation._relations import Relations as Relations, relate as relate
+from mzkern.annotation._relations import (
+    Relations as Relations,
+    isotope_candidates as isotope_candidates,
+    relate as relate,
+)
 from mzkern.annotation._species import SOFT_ION_RULES as SOFT_ION_RULES
 from mzkern.annotation._subformulas import (
     Bounds as Bounds,

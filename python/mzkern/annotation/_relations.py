@@ -1,28 +1,28 @@
-"""Isotopes, adducts and dimers: ions whose masses tie them to another ion of their compound.
+"""Isotopes, charges, adducts and losses: ions whose masses tie them to another of their compound.
 
 Such an ion need not be an exact copy of its relative. A weak isotope is measured too low near
 the detection limit, and a dimer grows with the square of the concentration. So where masses are
-accurate, a relative with a roughly similar trace is moved into the group.
+accurate, a relative with a roughly similar trace can be moved into the group.
 """
 
-import collections
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from mzkern._segments import within
+from mzkern._segments import expand, places
 from mzkern._typing import Booleans, Doubles, Floats, Integers
 from mzkern.annotation._differences import Tolerance
-from mzkern.annotation._species import Adduct, IsotopeStep, adducts, isotope_steps
+from mzkern.annotation._species import Adduct, IsotopeStep, adducts as adducts_of, isotope_steps
 from mzkern.signals import Polarity
 
 # The molecular ion is sought among a group's strongest ions, since the base peak may be a fragment.
 _ANCHORS = 5
 _WEAKEST_ANCHOR = 0.05
-
-_Family = dict[int, Adduct]
+_MOST_CHARGE = 6
+# An organic ion's first isotope is at least this share of the most that its mass allows.
+_LEAST_CARBON = 0.2
+_BITS_PER_STEP = 6  # of the code that counts an isotope's heavy atoms
 
 
 class Shapes(Protocol):
@@ -31,8 +31,8 @@ class Shapes(Protocol):
     @property
     def strength(self) -> Floats: ...
 
-    def may_be_relatives(self, ion: int, other: int, /) -> bool:
-        """Tell whether two traces are roughly alike."""
+    def may_be_relatives(self, ions: Integers, others: Integers, /) -> Booleans:
+        """Tell for each pair whether its traces are roughly alike."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,114 +42,219 @@ class Relations:
     groups: Integers
     annotations: list[str]
     is_isotope: Booleans
+    parent: Integers  # of an isotope, the lightest ion of its envelope; otherwise -1
+    charge: Integers  # without its sign; 1 unless the isotopes show more
 
 
 def relate(
     mz: Doubles,
-    traces: Shapes,
+    traces: Shapes | Floats,
     groups: Integers,
     *,
     tolerance: Tolerance,
     polarity: Polarity,
-    regroup: bool,
+    regroup: bool = False,
+    adducts: bool = True,
 ) -> Relations:
-    """Mark the relatives in each group. With ``regroup``, fetch them from other groups too."""
-    ions = _Ions(mz, traces, groups.copy(), tolerance, regroup and tolerance.is_accurate)
-    parents = ions.isotope_parents()
-    is_isotope = np.isin(np.arange(len(mz)), list(parents))
-    annotations = [""] * len(mz)
-    for ion, adduct in ions.families(adducts(polarity), free=~is_isotope).items():
-        annotations[ion] = adduct.name
-    for ion in parents:
-        lightest, steps = ion, []
-        while lightest in parents:
-            lightest, step = parents[lightest]
-            steps.append(step)
-        ions.groups[ion] = ions.groups[lightest]
-        annotations[ion] = _isotope_name(steps, float(mz[lightest]), tolerance.is_accurate)
-    return Relations(ions.groups, annotations, is_isotope)
+    """Mark the relatives in each group. An m/z may recur in several groups.
+
+    ``traces`` may be just the intensities, unless ``regroup`` is to fetch relatives from other
+    groups. Without ``adducts``, as for EI, only singly charged isotopes are marked.
+    """
+    strength = traces if isinstance(traces, np.ndarray) else traces.strength
+    may_move = regroup and tolerance.is_accurate
+    shapes = traces if may_move and not isinstance(traces, np.ndarray) else None
+    ions = _Ions(mz, strength.astype(np.float64), groups, tolerance, shapes)
+    steps = isotope_steps(accurate=tolerance.is_accurate)
+    charge = np.ones(len(mz), np.intp)
+    if adducts and tolerance.is_accurate:
+        charge = _charges(ions, steps[0])
+    lightest, codes = _envelopes(ions, steps, charge)
+    is_isotope = codes > 0
+
+    groups, names = groups.copy(), np.full(len(mz), "", dtype=object)
+    sign = "+" if polarity == "positive" else "-"
+    names[charge > 1] = [f"charge {number}{sign}" for number in charge[charge > 1].tolist()]
+    if adducts:
+        known = adducts_of(polarity)
+        anchors, members, kinds = _families(ions, known, charge, ~is_isotope)
+        groups[members] = groups[anchors]
+        names[members] = np.array([adduct.name for adduct in known], dtype=object)[kinds]
+    names[is_isotope] = _isotope_names(
+        codes[is_isotope], mz[lightest[is_isotope]], steps, tolerance.is_accurate
+    )
+    parent = np.where(is_isotope, lightest, -1)
+    return Relations(groups[lightest], names.tolist(), is_isotope, parent, charge[lightest])
+
+
+def isotope_candidates(mz: Doubles, tolerance: Tolerance) -> tuple[Integers, Integers, Doubles]:
+    """List the singly charged ions that lie one heavy atom apart, whatever their heights.
+
+    Return the lighter and the heavier ion of each pair, and the most that their ratio can be.
+    """
+    ions = _Ions(mz, np.ones(len(mz)), np.zeros(len(mz), np.intp), tolerance, None)
+    found = []
+    for step in isotope_steps(accurate=tolerance.is_accurate):
+        light, heavy = ions.above(ions.order, step.mass)
+        found.append((light, heavy, step.most_ratio(mz[light])))
+    light, heavy, most = map(np.concatenate, zip(*found, strict=True))
+    return light, heavy, most
 
 
 class _Ions:
+    """Finds ions by m/z: within a group, or with ``shapes`` in all groups."""
+
     def __init__(
-        self, mz: Doubles, traces: Shapes, groups: Integers, tolerance: Tolerance, regroup: bool
+        self,
+        mz: Doubles,
+        strength: Doubles,
+        groups: Integers,
+        tolerance: Tolerance,
+        shapes: Shapes | None,
     ) -> None:
-        self.groups = groups
-        self._mz = mz
-        self._traces = traces
-        self._tolerance = tolerance
-        self._regroup = regroup
-        self._by_mz = np.argsort(mz, kind="stable")
-        self._sorted_mz = mz[self._by_mz]
+        self.mz, self.strength = mz, strength
+        self.groups = np.unique(groups, return_inverse=True)[1]
+        self._tolerance, self._shapes = tolerance, shapes
+        # Groups lie along one axis, so far apart that no relative of one reaches the next.
+        span = 0.0 if shapes is not None else 2 * _MOST_CHARGE * mz.max(initial=0) + 1000
+        self._origins = span * self.groups
+        self.order = np.argsort(self._origins + mz, kind="stable")
+        self._keys = np.append((self._origins + mz)[self.order], np.inf)
 
-    def _matches(self, wanted: Doubles) -> Iterator[tuple[int, int]]:
-        """Yield each place in ``wanted`` with each ion that lies there."""
-        reach = self._tolerance.at(wanted)
-        places, found = within(self._sorted_mz, wanted - reach, wanted + reach)
-        return zip(places.tolist(), self._by_mz[found].tolist(), strict=True)
+    def at(self, near: Integers, wanted: Doubles) -> tuple[Integers, Integers]:
+        """List each place in ``wanted`` with each ion there that its ion of ``near`` can see."""
+        reach, keys = self._tolerance.at(wanted), self._origins[near] + wanted
+        first = np.searchsorted(self._keys, keys - reach)
+        hits = np.flatnonzero(self._keys[first] <= keys + reach)
+        last = np.searchsorted(self._keys, keys[hits] + reach[hits], side="right")
+        which, found = expand(first[hits], last)
+        return hits[which], self.order[found]
 
-    def _belongs(self, ion: int, relative: int, *, may_move: bool = True) -> bool:
-        if self.groups[ion] == self.groups[relative]:
-            return True
-        return self._regroup and may_move and self._traces.may_be_relatives(ion, relative)
+    def above(self, ions: Integers, shift: float | Doubles) -> tuple[Integers, Integers]:
+        """List the pairs of one of ``ions`` and an ion that is heavier by ``shift``."""
+        which, heavy = self.at(ions, self.mz[ions] + shift)
+        is_heavier = self.mz[heavy] > self.mz[ions[which]]
+        return ions[which][is_heavier], heavy[is_heavier]
 
-    def isotope_parents(self) -> dict[int, tuple[int, IsotopeStep]]:
-        """For each ion that is an isotope: the next lighter one, and the step between them."""
-        mz, strength = self._mz, self._traces.strength
-        offers = [
-            (abs(mz[ion] - mz[parent] - step.mass), ion, parent, step)
-            for step in isotope_steps(accurate=self._tolerance.is_accurate)
-            for parent, ion in self._matches(mz + step.mass)
-            if step.allows(mz[parent], strength[ion] / strength[parent])
-        ]
-        parents: dict[int, tuple[int, IsotopeStep]] = {}
-        for _, ion, parent, step in sorted(offers, key=lambda offer: offer[:3]):
-            if ion not in parents and self._belongs(ion, parent):
-                parents[ion] = (parent, step)
-        return parents
+    def ratios(self, ions: Integers, others: Integers) -> Doubles:
+        return self.strength[ions] / np.maximum(self.strength[others], np.finfo(float).tiny)
 
-    def families(self, known: tuple[Adduct, ...], free: Booleans) -> _Family:
-        """For each group, find the molecule that explains the most ions, and name those ions."""
-        strength = self._traces.strength
-        strongest_first = np.argsort(-strength, kind="stable")
-        named: _Family = {}
-        for group in dict.fromkeys(self.groups[strongest_first].tolist()):
-            members = strongest_first[((self.groups == group) & free)[strongest_first]]
-            anchors = members[:_ANCHORS]
-            anchors = anchors[strength[anchors] >= _WEAKEST_ANCHOR * strength[anchors[:1]]]
-            family = max(self._readings(anchors, known, free), key=len, default={})
-            free[members] = False  # a weaker group does not take ions from a stronger one
-            if len(family) > 1:
-                named |= family
-                free[list(family)] = False
-                self.groups[list(family)] = group
-        return named
-
-    def _readings(
-        self, anchors: Integers, known: tuple[Adduct, ...], free: Booleans
-    ) -> Iterator[_Family]:
-        """Read each anchor as each common adduct, the likeliest first, and yield its relatives."""
-        for adduct in (adduct for adduct in known if adduct.is_common):
-            for anchor in anchors.tolist():
-                molecule = self._mz[anchor] - adduct.shift
-                family = {anchor: adduct}
-                expected = np.array([other.molecules * molecule + other.shift for other in known])
-                for place, ion in self._matches(expected):
-                    other = known[place]
-                    is_new = free[ion] and ion not in family and other not in family.values()
-                    is_weaker = self._traces.strength[ion] < self._traces.strength[anchor]
-                    is_likely = is_new and (other.is_distinctive or is_weaker)
-                    if is_likely and self._belongs(ion, anchor, may_move=other.is_distinctive):
-                        family[ion] = other
-                yield family
+    def belong(self, ions: Integers, relatives: Integers) -> Booleans:
+        together: Booleans = self.groups[ions] == self.groups[relatives]
+        if self._shapes is not None:
+            apart = ~together
+            together[apart] = self._shapes.may_be_relatives(ions[apart], relatives[apart])
+        return together
 
 
-def _isotope_name(steps: list[IsotopeStep], lightest: float, accurate: bool) -> str:
-    offset = round(sum(step.mass for step in steps))
-    if not accurate:
-        return f"isotope M+{offset} of {lightest:.1f}"
-    counts = collections.Counter(step.isotope for step in steps)
-    atoms = " ".join(
-        f"{name}{count if count > 1 else ''}" for name, count in sorted(counts.items())
+def _charges(ions: _Ions, carbon: IsotopeStep) -> Integers:
+    """Read charges from the spacing of 13C peaks. Above 2 it takes three peaks in a row."""
+    charge = np.ones(len(ions.mz), np.intp)
+    for number in range(2, _MOST_CHARGE + 1):
+        light, heavy = ions.above(ions.order, carbon.mass / number)
+        share = ions.ratios(heavy, light) / carbon.most_ratio(number * ions.mz[light])
+        light, heavy, share = _where(share <= 1, light, heavy, share)
+        light, heavy, share = _where(ions.belong(heavy, light), light, heavy, share)
+        is_sure = (share >= _LEAST_CARBON) & (np.isin(heavy, light) | (number == 2))
+        while is_sure.any():  # along the envelope
+            charge[light[is_sure]] = charge[heavy[is_sure]] = number
+            is_sure = (charge[light] == number) & (charge[heavy] != number)
+    return charge
+
+
+def _envelopes(
+    ions: _Ions, steps: tuple[IsotopeStep, ...], charge: Integers
+) -> tuple[Integers, Integers]:
+    """Return the lightest ion of each ion's envelope, and a code of the steps from there."""
+    offers = []
+    for place, step in enumerate(steps):
+        light, heavy = ions.above(ions.order, step.mass / charge[ions.order])
+        fits = step.allows(charge[light] * ions.mz[light], ions.ratios(heavy, light))
+        light, heavy = _where(fits & (charge[heavy] <= charge[light]), light, heavy)
+        error = np.abs(ions.mz[heavy] - ions.mz[light] - step.mass / charge[light])
+        offers.append((light, heavy, error, np.full(len(light), 1 << (_BITS_PER_STEP * place))))
+    light, heavy, error, code = map(np.concatenate, zip(*offers, strict=True))
+    light, heavy, error, code = _where(ions.belong(heavy, light), light, heavy, error, code)
+    light, heavy, code = _where(places(heavy, -error) == 0, light, heavy, code)
+
+    lightest, codes = np.arange(len(charge)), np.zeros(len(charge), np.int64)
+    lightest[heavy], codes[heavy] = light, code
+    while (lightest[lightest] != lightest).any():
+        lightest, codes = lightest[lightest], codes + codes[lightest]
+    return lightest, codes
+
+
+def _families(
+    ions: _Ions, known: tuple[Adduct, ...], charge: Integers, free: Booleans
+) -> tuple[Integers, Integers, Integers]:
+    """For each group, find the molecule that explains the most ions.
+
+    Return for each such ion the anchor from which the molecule was read, itself, and its adduct.
+    """
+    groups, strength = ions.groups, ions.strength
+    tops = np.zeros(groups.max(initial=0) + 1)
+    np.maximum.at(tops, groups[free], strength[free])
+    standing = np.argsort(np.argsort(-tops, kind="stable"))
+    strong = np.flatnonzero(free & (strength >= _WEAKEST_ANCHOR * tops[groups]))
+    strong = strong[np.lexsort((-strength[strong], groups[strong]))]
+    strong = strong[places(groups[strong], strength[strong]) < _ANCHORS]
+
+    # A reading takes an anchor for a common adduct; the likelier readings come first.
+    common = [place for place, adduct in enumerate(known) if adduct.is_common]
+    per_kind = [strong[charge[strong] == known[place].charge] for place in common]
+    anchor, own = np.concatenate(per_kind), np.repeat(common, [len(each) for each in per_kind])
+    molecule = np.concatenate(
+        [known[k].molecule_at(ions.mz[each]) for k, each in zip(common, per_kind, strict=True)]
     )
-    return f"isotope M+{offset} ({atoms}) of {lightest:.4f}"
+    found = []
+    for place, adduct in enumerate(known):
+        if adduct.charge > charge.max(initial=1):
+            continue
+        reading, ion = ions.at(anchor, adduct.mz_of(molecule))
+        base = anchor[reading]
+        fits = free[ion] & (charge[ion] == adduct.charge) & (own[reading] != place) & (ion != base)
+        fits &= standing[groups[ion]] >= standing[groups[base]]  # nothing from a stronger group
+        if not adduct.is_distinctive:
+            fits &= (groups[ion] == groups[base]) & (strength[ion] < strength[base])
+        found.append((reading[fits], ion[fits], np.full(np.count_nonzero(fits), place)))
+    reading, ion, kind = map(np.concatenate, zip(*found, strict=True))
+    reading, ion, kind = _where(ions.belong(ion, anchor[reading]), reading, ion, kind)
+    reading, ion, kind = _where(_firsts(reading * len(known) + kind), reading, ion, kind)
+    reading, ion, kind = _where(_firsts(reading * len(free) + ion), reading, ion, kind)
+
+    sizes = np.bincount(reading, minlength=len(anchor))
+    wins = (sizes > 0) & (places(groups[anchor], sizes) == 0)
+    reading, ion, kind = _where(wins[reading], reading, ion, kind)
+    wins &= ~np.isin(anchor, ion)  # a stronger group has taken the anchor itself
+    reading, ion, kind = _where(wins[reading], reading, ion, kind)
+    is_first_claim = places(ion, -standing[groups[anchor[reading]]]) == 0
+    reading, ion, kind = _where(is_first_claim, reading, ion, kind)
+    read = np.unique(reading)
+    return anchor[np.r_[read, reading]], np.r_[anchor[read], ion], np.r_[own[read], kind]
+
+
+def _where(picks: Booleans | Integers, *columns: Any) -> list[Any]:
+    return [column[picks] for column in columns]
+
+
+def _firsts(keys: Integers) -> Integers:
+    return np.sort(np.unique(keys, return_index=True)[1])
+
+
+def _isotope_names(
+    codes: Integers, lightest: Doubles, steps: tuple[IsotopeStep, ...], accurate: bool
+) -> list[str]:
+    def opening(code: int) -> str:
+        counts = {
+            step: count
+            for place, step in enumerate(steps)
+            if (count := (code >> (_BITS_PER_STEP * place)) % (1 << _BITS_PER_STEP))
+        }
+        offset = round(sum(step.mass * count for step, count in counts.items()))
+        atoms = sorted(f"{step.isotope}{n if n > 1 else ''}" for step, n in counts.items())
+        return f"isotope M+{offset} ({' '.join(atoms)})" if accurate else f"isotope M+{offset}"
+
+    openings = {code: opening(code) for code in np.unique(codes).tolist()}
+    form = "%s of %.4f" if accurate else "%s of %.1f"
+    rows = zip(codes.tolist(), lightest.tolist(), strict=True)
+    return [form % (openings[code], mz) for code, mz in rows]

@@ -52,8 +52,9 @@ class Traces:
     def __len__(self) -> int:
         return len(self.values)
 
-    def may_be_relatives(self, row: int, model: int) -> bool:
-        return self.resembles(row, model, _ROUGHLY_ALIKE)
+    def may_be_relatives(self, rows: Integers, models: Integers) -> Booleans:
+        pairs = zip(rows.tolist(), models.tolist(), strict=True)
+        return np.array([self.resembles(*pair, _ROUGHLY_ALIKE) for pair in pairs], dtype=bool)
 
     def resembles(self, row: int, model: int, leeway: Leeway) -> bool:
         """Tell whether one row has the lag and the shape of another."""
