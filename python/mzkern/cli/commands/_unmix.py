@@ -134,15 +134,15 @@ def analyse(
     checkpoint = folder.parent / _CHECKPOINT  # beside the staging folder, so it outlives a kill
     sources = [open_source(path) for path in paths]
     store = matrix_store(sources[0], reading) if len(sources) == 1 else None
+    missing = math.nan if model.method == "nmf" else None  # only NMF can leave values out
     traces: IonTraces | TraceStream
     with contextlib.ExitStack() as stack:
         if store:
             from mzkern.cluster import stored_solver
 
-            opened = stored_solver(store, reading, checkpoint, threads)
+            opened = stored_solver(store, reading, checkpoint, threads, missing)
             traces, solver = stack.enter_context(opened)
         else:
-            missing = math.nan if model.method == "nmf" else None  # only NMF can leave values out
             parts = [io.read_traces(one, missing=missing, **reading.options()) for one in sources]
             traces = join_traces(parts, ppm=reading.ppm, da=reading.da, ions="all", axis="own")
             solver = None
@@ -160,8 +160,8 @@ def analyse(
                 threads=threads,
             )
     outcome = write_results(result, model, folder, [path.name for path in paths], report=report)
-    if store:
-        checkpoint.unlink(missing_ok=True)
+    if solver:
+        solver.discard_checkpoint()
     return Outcome(outcome.summary, {**outcome.automatic, "reading": traces.metadata})
 
 
