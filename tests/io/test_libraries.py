@@ -1,6 +1,6 @@
 import pytest
 
-from mzkern import InputError, io
+from mzkern import InputError, MzkernWarning, io
 
 
 def read(tmp_path, text, name="library.txt", **options):
@@ -78,3 +78,48 @@ def test_the_public_library_reads_whole(data_dir):
     assert len(spectra) == sum(line.startswith("NAME:") for line in lines)
     assert sum(map(len, spectra)) == sum(line[:1].isdigit() for line in lines)
     assert (spectra[0].name, spectra[0].time, spectra[0].polarity) == ("C001", 38.74, "negative")
+
+
+GOOD = "Name: good\nNum Peaks: 1\n41 9\n\n"
+
+
+@pytest.mark.parametrize(
+    ("odd", "name", "metadata"),
+    [
+        ("NAME: a\nNUM PEAKS: 2\nSMILES: O\n17 2\n18 9\n\n", "a", {"SMILES": "O"}),
+        ("NAME: a\nNum Peaks: 2\n17 2\n18 9\nSMILES: O\n\n", "a", {"SMILES": "O"}),
+        ("Name: 2-(long,\n13,16-dioxo)\nNum Peaks: 2\n17 2\n18 9\n", "2-(long,13,16-dioxo)", {}),
+        (
+            "Name: a\nNote: at\n70 20\nCAS: 1\nNum Peaks: 2\n17 2 18 9\n",
+            "a",
+            {"NOTE": "at 70 20", "CAS": "1"},
+        ),
+    ],
+    ids=["field after the count", "field after the peaks", "wrapped name", "wrapped numbers"],
+)
+@pytest.mark.filterwarnings("error")
+def test_unusual_records_are_read(tmp_path, odd, name, metadata):
+    before, spectrum, after = read(tmp_path, GOOD + odd + GOOD)
+    assert (spectrum.name, spectrum.metadata, spectrum.mz.tolist()) == (name, metadata, [17, 18])
+    assert (before.metadata, after.metadata, after.name) == ({}, {}, "good")
+    assert read(tmp_path, odd.rstrip())[0].metadata == metadata
+
+
+@pytest.mark.parametrize(
+    ("odd", "told", "sizes"),
+    [
+        ("Name: a\nNum Peaks: 2\n17 x\n18 9\n\n", "left out: line 7: '17 x'", [1, 1]),
+        ("Name: a\nFormula: CH4\n\n", "left out: .* line 5 has no peaks", [1, 1]),
+        ("Name: a\nNum Peaks: 3\n17 2\n18 9\n\n", "announces 3 peaks, but has 2", [1, 2, 1]),
+        ("Name: a\nNum Peaks: n/a\n17 2\n18 9\n\n", "'n/a' is no whole number", [1, 2, 1]),
+    ],
+)
+def test_one_odd_record_does_not_cost_the_library(tmp_path, odd, told, sizes):
+    with pytest.warns(MzkernWarning, match=f"1 of 3 spectra .*{told}"):
+        assert list(map(len, read(tmp_path, GOOD + odd + GOOD))) == sizes
+
+
+def test_nor_does_one_in_mgf(tmp_path):
+    good = "BEGIN IONS\n41 9\nEND IONS\n"
+    with pytest.warns(MzkernWarning, match="1 of 3 spectra are left out: line 5"):
+        assert len(read(tmp_path, good + good.replace("9", "x") + good)) == 2

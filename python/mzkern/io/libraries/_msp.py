@@ -8,58 +8,121 @@ from mzkern._atomic import open_text
 from mzkern._errors import InputError
 from mzkern._typing import PathLike
 from mzkern.io._text import is_number, quoted
-from mzkern.io.libraries._records import Record, checked, field_lines, peak_rows, plain
+from mzkern.io.libraries._records import (
+    Record,
+    checked,
+    field_lines,
+    peak_rows,
+    plain,
+    sound_records,
+)
 from mzkern.io.tables import normalise
 from mzkern.signals import Spectrum
 
 _COUNT_KEYS = ("numpeaks", "numberofpeaks", "npeaks")
+_LONGEST_COUNT = 12  # digits
+_CLOSED = -1  # in place of the count of a record that is finished
 _PEAK_START = re.compile(r"[(\[{]?\s*\.?[0-9][0-9.,eE+-]*(?:[\s:;,]|$)")
 _TOKEN = re.compile(r'"[^"]*"?|[^\s;:"]+')
 
 
 def parse_msp(path: Path, text: str) -> list[Record]:
-    """Split the text into records. A record with fewer peaks than it announces is an error."""
-    records: list[Record] = []
-    record: Record | None = None
-    count: int | None = None
-    number = 0
-    try:
-        for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
-            if not line or line.startswith(("#", "//")):
-                continue
-            if record and (count is not None or ":" not in line) and _PEAK_START.match(line):
-                _add_peaks(record, line)
-                continue
-            key, colon, value = line.partition(":")
-            if not colon:
-                if record and (record.mz or count is not None):
+    """Split the text into records. Odd ones are told of, and only a cut file is an error."""
+    parser = _Parser()
+    for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
+        if not line:
+            parser.end_paragraph()
+        elif not line.startswith(("#", "//")):
+            parser.add(number, line)
+    parser.end_paragraph()
+    parser.end_record()
+    # A blank line closes a record, so a file that ends with one was not cut inside it.
+    if parser.is_short and not re.search(r"\n[ \t]*\n\s*\Z", text[-100:]):
+        last = parser.records[-1]
+        raise InputError(f"{path}: {last.fault or last.doubt}; the file is cut short or damaged")
+    return sound_records(path, parser.records)
+
+
+class _Parser:
+    """Gathers lines into records. Only what follows a line tells what some lines are."""
+
+    def __init__(self) -> None:
+        self.records: list[Record] = []
+        self.is_short = False  # the last record lacks peaks
+        self._count: int | None = None
+        self._body: list[tuple[int, str]] = []  # peaks, or the rest of a wrapped field
+        self._last_key = ""
+        self._after_blank = True
+        self._follows_peaks = False  # the last record began with no blank line above it
+
+    def add(self, number: int, line: str) -> None:
+        key, colon, value = line.partition(":")
+        if colon and not (self._count is not None and _PEAK_START.match(line)):
+            self._add_field(number, key, value.strip())
+        elif self.records:  # else it is a title above the first record
+            self._body.append((number, line))
+        self._after_blank = False
+
+    def _add_field(self, number: int, key: str, value: str) -> None:
+        name = normalise(key)
+        if self._starts_record(name):
+            self.end_record()
+            self._follows_peaks = bool(self.records) and not self._after_blank
+            self.records.append(Record(number))
+        record = self.records[-1]
+        for _, line in self._body:
+            record.continue_field(self._last_key, line)
+        self._body = []
+        if name not in _COUNT_KEYS:
+            record.add_field(key, value)
+            self._last_key = key
+        elif value.isdecimal() and len(value) < _LONGEST_COUNT:
+            self._count = int(value)
+        else:
+            record.doubt = f"line {number}: the number of peaks {quoted(value)} is no whole number"
+
+    def _starts_record(self, name: str) -> bool:
+        if not self.records or (name == "name" and name in self.records[-1].fields):
+            return True
+        is_first = self._after_blank or name in self.records[-1].fields
+        if self._count is not None:  # fields may stand between the count and the peaks
+            return bool(self._body) or name in _COUNT_KEYS or (is_first and self._count <= 0)
+        has_peaks = bool(self._body) and all(_PEAK_START.match(line) for _, line in self._body)
+        return has_peaks and is_first and name not in _COUNT_KEYS
+
+    def end_paragraph(self) -> None:
+        """New fields between a record's peaks and a blank line are that record's."""
+        self._after_blank = True
+        if self._follows_peaks and self._count is None and not self._body:
+            before, last = self.records[-2:]
+            if not last.fields.keys() & {"name", *before.fields}:
+                before.fields |= self.records.pop().fields
+                self._count = _CLOSED
+        self._follows_peaks = False
+
+    def end_record(self) -> None:
+        count, body, self._count, self._body = self._count, self._body, None, []
+        if not self.records or count == _CLOSED:
+            return
+        record = self.records[-1]
+        for number, line in body:
+            try:
+                if _PEAK_START.match(line):
+                    _add_peaks(record, line)
+                elif record.mz or count is not None:
                     raise ValueError(f"{quoted(line)} is neither a field nor a peak")
-                continue  # a title above the first record, or a comment that runs on
-            name = normalise(key)
-            renamed = record is not None and name == "name" and name in record.fields
-            if record is None or record.mz or count is not None or renamed:
-                _check_count(record, count)
-                records.append(record := Record(number))
-                count = None
-            if name not in _COUNT_KEYS:
-                record.add_field(key, value)
-            elif (value := value.strip()).isdecimal():
-                count = int(value)
-            else:
-                raise ValueError(f"the number of peaks {quoted(value)} is not a whole number")
-        _check_count(record, count)
-    except ValueError as error:
-        raise InputError(f"{path}: line {number}: {error}") from None
-    return records
-
-
-def _check_count(record: Record | None, count: int | None) -> None:
-    if record is None or count == len(record.mz) or (count is None and record.mz):
-        return
-    spectrum = f"the spectrum that starts on line {record.line}"
-    if count is None:
-        raise ValueError(f"{spectrum} has no peaks; the file is cut short or damaged")
-    raise ValueError(f"{spectrum} announces {count} peaks, but has {len(record.mz)}")
+                else:
+                    record.continue_field(self._last_key, line)
+            except ValueError as error:
+                record.fault = f"line {number}: {error}"
+                self.is_short = number == body[-1][0] and (count is None or len(record.mz) < count)
+                return
+        self.is_short = len(record.mz) < (1 if count is None else count)
+        spectrum = f"the spectrum that starts on line {record.line}"
+        if self.is_short and not record.mz:
+            record.fault = f"{spectrum} has no peaks"
+        elif count not in (None, len(record.mz)):
+            record.doubt = f"{spectrum} announces {count} peaks, but has {len(record.mz)}"
 
 
 def _add_peaks(record: Record, line: str) -> None:

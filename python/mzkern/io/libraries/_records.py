@@ -2,13 +2,14 @@
 
 import math
 import re
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mzkern._errors import InputError
+from mzkern._errors import InputError, MzkernWarning
 from mzkern.io._text import parse_number, quoted
 from mzkern.io.tables import normalise
 from mzkern.signals import Spectrum
@@ -36,12 +37,21 @@ class Record:
     mz: list[float] = field(default_factory=list)
     intensity: list[float] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
+    fault: str = ""  # why it cannot be read
+    doubt: str = ""  # what is odd about it, though it can be read
 
     def add_field(self, key: str, value: str) -> None:
         name, value = normalise(key), value.strip()
         if name in self.fields:  # as synonyms do
             value = f"{self.fields[name][1]}; {value}"
         self.fields[name] = (key.strip(), value)
+
+    def continue_field(self, key: str, text: str) -> None:
+        """Add a line to a field that was wrapped. Chemical names break after "-" and ","."""
+        if (name := normalise(key)) in self.fields:
+            key, value = self.fields[name]
+            is_inside_word = value.endswith("-") or (value.endswith(",") and text[0].isdigit())
+            self.fields[name] = (key, f"{value}{'' if is_inside_word else ' '}{text}".strip())
 
     def add_peak(self, mz: str, intensity: str, label: str) -> None:
         position, height = parse_number(mz), parse_number(intensity)
@@ -50,6 +60,20 @@ class Record:
         self.mz.append(position)
         self.intensity.append(height)
         self.labels.append(label.strip().strip('"'))
+
+
+def sound_records(path: Path, records: list[Record]) -> list[Record]:
+    """Leave out the records that cannot be read, and warn. If they are most, that is an error."""
+    faults = [record.fault for record in records if record.fault]
+    if 2 * len(faults) > len(records):
+        raise InputError(f"{path}: {faults[0]}")
+    doubts = [record.doubt for record in records if record.doubt and not record.fault]
+    for causes, fate in ((faults, "left out"), (doubts, "read as they stand")):
+        if causes:
+            listed = "; ".join(causes[:3]) + ("; ..." if causes[3:] else "")
+            message = f"{path}: {len(causes):,} of {len(records):,} spectra are {fate}: {listed}"
+            warnings.warn(message, MzkernWarning, stacklevel=2)
+    return [record for record in records if not record.fault]
 
 
 def as_spectra(path: Path, records: list[Record], time_unit: str | None) -> list[Spectrum]:

@@ -14,13 +14,8 @@ from mzkern.io.tables._factor_tables import (
     write_factor_tables as write_factor_tables,
 )
 from mzkern.io.tables._formula_table import read_formula_table as read_formula_table
-from mzkern.io.tables._matrix import parse_matrix as parse_matrix, write_traces as write_traces
-from mzkern.io.tables._matrix_layout import find_layout as find_layout
-from mzkern.io.tables._peak_lists import (
-    header_row as header_row,
-    parse_peak_list as parse_peak_list,
-    without_column_numbers as without_column_numbers,
-)
+from mzkern.io.tables._matrix import write_traces as write_traces
+from mzkern.io.tables._peak_columns import choose_columns as choose_columns
 from mzkern.io.tables._recipe import read_recipe as read_recipe, write_recipe as write_recipe
 from mzkern.io.tables._standards import read_standards as read_standards
 from mzkern.io.tables._table import (

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mzkern._errors import InputError
-from mzkern.io.tables._peak_lists import MZ_TITLES
 from mzkern.io.tables._table import find_title
+from mzkern.io.tables._titles import MZ_TITLES
 from mzkern.signals import IonTraces, PeakList
 
 _MAX_UNPACKED_BYTES = 16_000_000_000

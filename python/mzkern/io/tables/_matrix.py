@@ -10,8 +10,8 @@ from mzkern._typing import Integers, PathLike
 from mzkern.io._text import is_number, quoted
 from mzkern.io.tables._csv import Column, write_rows, write_titles
 from mzkern.io.tables._matrix_layout import AXIS_WORDS, Layout, axis_title
-from mzkern.io.tables._peak_lists import INTENSITY_TITLES, MZ_TITLES
 from mzkern.io.tables._table import Table, find_title, normalise
+from mzkern.io.tables._titles import INTENSITY_TITLES, MZ_TITLES
 from mzkern.signals import IonTraces, Polarity
 
 _OTHER_TITLES = ("total", "tic", "sum", "totalioncurrent", "totalintensity", "x", "y", "z")

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from mzkern.io._text import is_number, parse_number
-from mzkern.io.tables._peak_lists import MZ_TITLES
 from mzkern.io.tables._table import Table, find_title, has_no_value, split_unit
+from mzkern.io.tables._titles import MZ_TITLES
 
 _HEAD_ROWS = 40
 _MOST_AXIS_COLUMNS = 6

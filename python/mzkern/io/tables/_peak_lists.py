@@ -1,33 +1,22 @@
-"""Peak lists: a row a peak, with or without a header. SurfaceLab spectra are among them."""
+"""Finds the header and the rows of a peak list. SurfaceLab spectra are among them."""
 
 import re
 import warnings
-
-import numpy as np
 
 from mzkern._errors import MzkernWarning
 from mzkern.io._text import is_number, quoted
 from mzkern.io.tables._dialect import BLANKS
 from mzkern.io.tables._table import HEAD_ROWS, Table, find_title, has_no_value, normalise
-from mzkern.signals import PeakList
+from mzkern.io.tables._titles import MZ_TITLES as MZ_TITLES, intensity_columns, mz_columns
 
-MZ_TITLES = (
-    *("m/z", "m/z value", "m/z values", "measured m/z", "observed m/z", "meas. m/z", "obs. m/z"),
-    *("exp. m/z", "experimental m/z", "m/z exp", "peak m/z", "centroid m/z", "calibrated m/z"),
-    *("average mz", "row m/z", "mzmed", "m/z array", "mass-to-charge", "mass/charge", "m/q", "m/e"),
-    *("mass", "masses", "measured mass", "observed mass", "center mass", "centroid mass"),
-    *("peak mass", "mass / u", "exact mass", "masse", "centroid"),
-)
-INTENSITY_TITLES = (
-    *("intensity", "intensities", "I", "int", "intens.", "peak height", "height", "abundance"),
-    *("abund", "counts", "corrected area", "peak area", "area", "into", "signal", "cps", "I %"),
-    *("relative", "rel. int.", "rel. ab."),
-)
-_INTENSITY_WORDS = ("intens", "abund", "height", "area", "counts")
-_LABEL_TITLES = ("label", "peak label", "assignment", "annotation", "name")
 _DAMAGED = re.compile(r"(?i)|-?inf\w*|nan?|n/a|null|#\S+[!?]|#n/a|.*\d[.,]\d.*|\d.*")
 _LEADING_DECIMAL = re.compile(r"\s*\d+[.,]\d+(?![^\s,;])")
-_MOST_UNTITLED_COLUMNS = 12  # a wider table of bare numbers is a matrix
+_SUMMARY = re.compile(
+    r"(?i)[\s,;|\"]*(?:(?:grand |sub)?totals?|sum|summe|gesamt|somme|tic|mean|average)"
+    r"[:\" ]*[\t,;| ]"
+)
+_MOST_SUMMARY_ROWS = 5
+_TIME_TITLE = re.compile(r"(?i)\b(?:time|rt|min|minutes|seconds|wavelength|nanometers)\b")
 
 
 def without_column_numbers(rows: Table) -> Table:
@@ -37,15 +26,22 @@ def without_column_numbers(rows: Table) -> Table:
     return rows.starting_at(1) if numbered and rows.cells(1)[:1] != ["1"] else rows
 
 
-def header_row(rows: Table, near: int | None = None) -> int | None:
+def header_row(
+    rows: Table, near: int | None = None, mz_column: str | int | None = None
+) -> int | None:
     """Return the row that has an m/z title among other titles, looking no further than ``near``."""
+    is_named = isinstance(mz_column, str) and not mz_column.strip().isdecimal()
     found = None
     last = min(len(rows), HEAD_ROWS) if near is None else min(len(rows), near + 2)
     for row in range(last):
-        if "m" not in (line := rows.raw[row].lower()) and "centroid" not in line:
+        if not is_named and "m" not in (line := rows.raw[row].lower()) and "centroid" not in line:
             continue  # no title of the m/z can be here, and most rows are numbers
         titles = rows.header(row)
-        if not any(map(is_number, titles)) and find_title(titles, MZ_TITLES) is not None:
+        if is_named:
+            fits = mz_column in titles or find_title(titles, [str(mz_column)]) is not None
+        else:
+            fits = bool(mz_columns(titles)) and not _has_values(titles)
+        if fits:
             if len(titles) >= rows.width and (
                 rows.separator != BLANKS or len(titles) == rows.width
             ):
@@ -55,49 +51,56 @@ def header_row(rows: Table, near: int | None = None) -> int | None:
     return found
 
 
-def parse_peak_list(rows: Table, row: int | None) -> PeakList:
-    """Read the peaks below the header ``row``, if there is one. Without intensities, each is 1."""
-    if row is not None:
-        table = rows.starting_at(row + 1 + _has_units(rows, row + 1), rows.header(row))
+def _has_values(titles: list[str]) -> bool:
+    """Samples may be titled 1, 2, 3, but then the m/z stands beside a retention time."""
+    return any(map(is_number, titles)) and find_title(titles, ("rt", "retention time")) is None
+
+
+def peak_rows(rows: Table, header: int | None, *, is_named: bool = False) -> Table:
+    """Return the peaks under their titles, if any. ``is_named``: the user named the m/z column."""
+    if header is None:
+        first = _first_peak_row(rows)
+        header = _unusual_header(rows, first, is_named)
+    if header is None:
+        table = rows.starting_at(first)
+    else:
+        _refuse_several_spectra(rows, header)
+        table = rows.starting_at(header + 1 + _has_units(rows, header + 1), rows.header(header))
         if table.separator == BLANKS and len(table) and len(table.titles) > table.width:
             cause = f"{len(table.titles)} words head {table.width} columns; separate them by tabs"
-            raise rows.error(row, cause)
-        mz, intensity, label = _titled_columns(table)
-    else:
-        first = _first_peak_row(rows)
-        _refuse_other_titles(rows, first)
-        table = rows.starting_at(first)
-        mz, intensity, label = _untitled_columns(table)
+            raise rows.error(header, cause)
     if not len(table):
         raise rows.error(-1, "there are no peaks below the header")
-    masses = table.numbers(mz)
-    for row in np.flatnonzero(masses < 0)[:1].tolist():
-        raise table.error(row, f"the m/z {masses[row]:g} is negative")
-    return PeakList(
-        masses,
-        np.ones(len(table)) if intensity is None else table.intensities([intensity])[:, 0],
-        () if label is None else tuple(table.texts(label)),
+    return _without_summaries(table)
+
+
+def _refuse_several_spectra(rows: Table, header: int) -> None:
+    if (count := rows.raw[header:].count(rows.raw[header])) > 1:
+        raise rows.error(
+            rows.raw.index(rows.raw[header], header + 1),
+            f"the titles come again, so this file holds {count} separate spectra, not one peak "
+            "list; save each in a file of its own, or export the run",
+        )
+
+
+def _without_summaries(table: Table) -> Table:
+    """Drop the rows of totals and means that spreadsheets put at the end, or at the top."""
+    ends = {*range(len(table))[-_MOST_SUMMARY_ROWS - 1 :], 0}
+    found = {row: word[0] for row in sorted(ends) if (word := _SUMMARY.match(table.raw[row]))}
+    # Where one word starts several rows, it is their label.
+    if (
+        not found
+        or len(set(map(normalise, found.values()))) < len(found)
+        or len(found) == len(table)
+    ):
+        return table
+    warnings.warn(
+        f"{table.path}: line {table.lines[min(found)]}: "
+        f"{quoted(table.raw[min(found)])} sums up other rows, and is left out",
+        MzkernWarning,
+        stacklevel=2,
     )
-
-
-def _titled_columns(table: Table) -> tuple[int, int | None, int | None]:
-    mz, intensity = table.require(*MZ_TITLES), table.find(*INTENSITY_TITLES)
-    names = [normalise(title) for title in table.titles]
-    if intensity is None:
-        worded = (i for word in _INTENSITY_WORDS for i, name in enumerate(names) if word in name)
-        intensity = next(worded, None)
-    if intensity is None and len(table):
-        cells = table.cells(0)[: len(names)]
-        others = [i for i, cell in enumerate(cells) if i > mz and is_number(cell)]
-        if others == [1]:  # a column named after the sample
-            intensity = 1
-        elif others:
-            warnings.warn(
-                f"{table.path}: no column is titled as an intensity, so each peak gets 1",
-                MzkernWarning,
-                stacklevel=2,
-            )
-    return mz, intensity, table.find(*_LABEL_TITLES)
+    return table.take([row for row in range(len(table)) if row not in found])
 
 
 def _first_peak_row(rows: Table) -> int:
@@ -127,44 +130,24 @@ def _first_peak_row(rows: Table) -> int:
     return first
 
 
-def _refuse_other_titles(rows: Table, first: int) -> None:
-    """A table whose header names no m/z is most likely about something else."""
-    if first == 0 or rows.raw[first - 1].startswith("#") or rows.separator == BLANKS:
-        return
-    titles = rows.cells(first - 1)
-    if len(titles) != rows.width or len(titles) == 1 or any(map(is_number, titles)):
-        return
-    if len(titles) > 2 or find_title(titles[1:], ("y", *INTENSITY_TITLES)) is None:
-        rows.starting_at(first, titles).require("m/z", "mass")
+def _unusual_header(rows: Table, first: int, is_named: bool) -> int | None:
+    """Return the row above the peaks if it heads them, although no usual title names the m/z."""
+    if first == 0:
+        return None
+    titles = rows.header(first - 1)
+    if len(titles) != rows.width or any(map(is_number, titles)):
+        return None
+    has_intensity = bool(intensity_columns(titles[1:])) or find_title(titles[1:], ["y"]) is not None
+    is_chromatogram = has_intensity and any(map(_TIME_TITLE.search, titles[:2]))
+    if is_chromatogram or (has_intensity and mz_columns(titles, loosely=True)):
+        return first - 1
+    if rows.raw[first - 1].startswith("#") or rows.separator == BLANKS or len(titles) == 1:
+        return None  # it may be any remark
+    # A wider table whose header names no m/z is most likely about something else.
+    return None if len(titles) == 2 and has_intensity and not is_named else first - 1
 
 
 def _has_units(rows: Table, row: int) -> bool:
     """Tell whether a row below the header holds only words, as the units of Origin's exports do."""
     cells = rows.cells(row) if row + 1 < len(rows) else []
     return not any(map(is_number, cells)) and not all(map(has_no_value, cells))
-
-
-def _untitled_columns(table: Table) -> tuple[int, int | None, int | None]:
-    if not len(table):
-        return 0, None, None
-    if table.width > _MOST_UNTITLED_COLUMNS:
-        raise table.error(
-            0,
-            f"{table.width} columns are too many for a peak list with no 'm/z' title, and a matrix "
-            "table needs a header row such as 'time (s),100.1,101.2'",
-        )
-    last_rows = (table.cells(row) for row in range(len(table))[-3:])
-    cells = max(last_rows, key=lambda cells: sum(map(is_number, cells)))
-    numeric = [column for column, cell in enumerate(cells) if is_number(cell)] or [0]
-    if len(numeric) > 1 and len(table) > 1 and _is_row_count(table, numeric):
-        numeric.pop(0)
-    mz = numeric[0]
-    label = 0 if mz and not is_number(cells[0]) else None
-    return mz, mz + 1 if mz + 1 in numeric else None, label
-
-
-def _is_row_count(table: Table, numeric: list[int]) -> bool:
-    values = table.numbers(numeric[0])
-    counts = values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
-    # A nominal-mass spectrum may start at 1 too, but has only two columns.
-    return counts and (len(numeric) > 2 or values[0] == 0)

@@ -212,6 +212,12 @@ class Table:
             preamble=tuple(self.cells(row) for row in range(first - bool(titles))),
         )
 
+    def take(self, rows: list[int]) -> "Table":
+        """Return the given rows."""
+        is_open_ended = self.is_open_ended and rows[-1:] == [len(self) - 1]
+        raw, lines = [self.raw[row] for row in rows], self.lines[rows]
+        return dataclasses.replace(self, raw=raw, lines=lines, is_open_ended=is_open_ended)
+
     def _is_comment(self, row: int) -> bool:
         line = self.raw[row]
         return line[0] == "#" and (line[1:2] == " " or len(self.cells(row)) == 1)
