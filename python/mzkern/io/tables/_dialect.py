@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from mzkern.io._text import is_number, parse_number
+from mzkern.io.tables._csv import without_guard
 
 BLANKS = " "  # as a separator: any run of spaces and tabs
 
@@ -48,9 +49,11 @@ def split_cells(line: str, separator: str) -> list[str]:
     elif '"' in line:
         mark = re.escape(separator)
         cells = re.findall(rf'( *(?:"[^"]*"?)*[^{mark}]*)(?:{mark}|\Z)', line + separator)[:-1]
+    elif "'" in line:
+        cells = line.split(separator)
     else:
         return [cell.strip() for cell in line.split(separator)]
-    return [_unquoted(cell.strip()) for cell in cells]
+    return [without_guard(_unquoted(cell.strip())) for cell in cells]
 
 
 def _unquoted(cell: str) -> str:
