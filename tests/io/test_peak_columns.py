@@ -127,6 +127,8 @@ def test_what_is_no_single_peak_list_is_refused(file, text, message):
     ("header", "row", "last"),
     [
         ("label,m/z,Intensity", "a,{m},{i}", "Total,804.3704,6500"),
+        ("Intensity,m/z,label", "{i},{m},a", "6500,,Total"),
+        ("m/z,Intensity", "{m},{i}", "804.3704,6500"),
         ("m/z;Intensity", "{m};{i}", "Summe;6500\nMean;3250"),
         ("# no titles", "{m}\t{i}", "TOTAL:\t6500"),
     ],

@@ -3,19 +3,20 @@
 import re
 import warnings
 
-from mzkern._errors import MzkernWarning
+import numpy as np
+
+from mzkern._errors import InputError, MzkernWarning
 from mzkern.io._text import is_number, quoted
 from mzkern.io.tables._dialect import BLANKS
-from mzkern.io.tables._table import HEAD_ROWS, Table, find_title, has_no_value, normalise
+from mzkern.io.tables._table import HEAD_ROWS, Table, find_title, has_no_value
 from mzkern.io.tables._titles import MZ_TITLES as MZ_TITLES, intensity_columns, mz_columns
 
 _DAMAGED = re.compile(r"(?i)|-?inf\w*|nan?|n/a|null|#\S+[!?]|#n/a|.*\d[.,]\d.*|\d.*")
 _LEADING_DECIMAL = re.compile(r"\s*\d+[.,]\d+(?![^\s,;])")
-_SUMMARY = re.compile(
-    r"(?i)[\s,;|\"]*(?:(?:grand |sub)?totals?|sum|summe|gesamt|somme|tic|mean|average)"
-    r"[:\" ]*[\t,;| ]"
-)
+_SUMMARY = re.compile(r"(?i)(?:(?:grand |sub)?totals?|sum|summe|gesamt|somme|tic|mean|average):?")
+_ROUNDING = 1e-6
 _MOST_SUMMARY_ROWS = 5
+_MOST_SUMMED_ROWS = 10_000  # longer lists come from an instrument, and not from a spreadsheet
 _TIME_TITLE = re.compile(r"(?i)\b(?:time|rt|min|minutes|seconds|wavelength|nanometers)\b")
 
 
@@ -85,14 +86,11 @@ def _refuse_several_spectra(rows: Table, header: int) -> None:
 
 def _without_summaries(table: Table) -> Table:
     """Drop the rows of totals and means that spreadsheets put at the end, or at the top."""
-    ends = {*range(len(table))[-_MOST_SUMMARY_ROWS - 1 :], 0}
-    found = {row: word[0] for row in sorted(ends) if (word := _SUMMARY.match(table.raw[row]))}
-    # Where one word starts several rows, it is their label.
-    if (
-        not found
-        or len(set(map(normalise, found.values()))) < len(found)
-        or len(found) == len(table)
-    ):
+    ends = sorted({*range(len(table))[-_MOST_SUMMARY_ROWS - 1 :], 0})
+    found = [row for row in ends if any(map(_SUMMARY.fullmatch, table.cells(row)))]
+    if len(found) == len(ends):  # then the word is a label, as of the kind of mass
+        return table
+    if not (found := found or ([len(table) - 1] if _ends_in_sums(table) else [])):
         return table
     warnings.warn(
         f"{table.path}: line {table.lines[min(found)]}: "
@@ -101,6 +99,18 @@ def _without_summaries(table: Table) -> Table:
         stacklevel=2,
     )
     return table.take([row for row in range(len(table)) if row not in found])
+
+
+def _ends_in_sums(table: Table) -> bool:
+    """Tell whether the last row adds up two or more columns, as no peak does."""
+    columns = [column for column, cell in enumerate(table.cells(-1)) if is_number(cell)]
+    if len(columns) < 2 or not 3 <= len(table) <= _MOST_SUMMED_ROWS:
+        return False
+    try:
+        values = table.matrix(columns, missing=0.0)
+    except InputError:  # it is raised again if the column is needed
+        return False
+    return bool(np.allclose(values[:-1].sum(axis=0), values[-1], rtol=_ROUNDING, atol=0))
 
 
 def _first_peak_row(rows: Table) -> int:
