@@ -39,3 +39,14 @@ def test_nmf_transforms_its_own_data_to_the_fitted_profiles(data, loss, has_gaps
 def test_mcr_transforms_its_own_data_to_the_fitted_profiles(data, options):
     expected = mzkern.mcr_als(data, 3, **options).profiles
     assert_allclose(MCRALS(3, **options).fit_transform(data), expected, atol=1e-6)
+
+
+def test_masked_entries_are_missing_values():
+    rng = np.random.default_rng(0)
+    data = rng.uniform(size=(30, 2)) @ rng.uniform(size=(2, 12))
+    hidden = rng.uniform(size=data.shape) < 0.1
+    masked = np.ma.array(data + 1e3 * hidden, mask=hidden)
+    model = NMF(2, tol=1e-3)
+    assert np.abs(model.inverse_transform(model.fit_transform(masked)) - data).max() < 1e-2
+    with pytest.raises(ValueError, match="NaN"):
+        MCRALS(2).fit(masked)

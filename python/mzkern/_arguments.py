@@ -2,19 +2,34 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from mzkern._labelled import values_of
 from mzkern._typing import Floats
 
 _Choice = TypeVar("_Choice")
 
 
-def as_floats(value: ArrayLike, name: str, *, ndim: int | tuple[int, ...]) -> Floats:
+def is_sparse(value: object) -> bool:
+    """Tell whether a value is a SciPy sparse matrix, without importing SciPy."""
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(value))
+
+
+def unmasked(value: Any, name: str) -> Any:
+    """Return a masked matrix with NaN for its masked entries, and anything else as it is."""
+    if not (hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and value.mask.any()):
+        return value
+    return np.where(value.mask, np.nan, as_floats(value.data, name, ndim=2))
+
+
+def as_floats(value: object, name: str, *, ndim: int | tuple[int, ...]) -> Floats:
     """Return float32 and float64 arrays as they are, and other real numbers as float64."""
+    value = values_of(value)
     if hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and value.mask.any():
         raise ValueError(f"{name} has masked entries; fill them first")
     try:

@@ -5,7 +5,9 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from mzkern._arguments import unmasked
 from mzkern._extras import require
+from mzkern._labelled import is_traces
 from mzkern._runtime import resolve_threads
 from mzkern._typing import Doubles
 from mzkern.unmixing import (
@@ -48,7 +50,7 @@ class _Unmixer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         least = self.n_components if fitting and isinstance(self.n_components, int) else 1
         return validate_data(
             self,
-            X,
+            unmasked(X.intensity if is_traces(X) else X, "X"),
             reset=fitting,
             accept_sparse=("csr", "csc", "coo"),
             ensure_all_finite="allow-nan" if accepts.allow_nan else True,

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mzkern import nmf
+from mzkern import MzkernWarning, nmf
 from reference import unmixing as reference
 
 each_loss = pytest.mark.parametrize("loss", ["frobenius", "poisson"])
@@ -136,3 +136,36 @@ def test_negative_values_are_refused():
         nmf([[1, 2], [3, -1e-9]], 1)
     with pytest.raises(ValueError, match="init must not be negative"):
         nmf([[1, 2], [3, 4]], 1, init=[[1], [-1]])
+
+
+def saturated(share):
+    rng = np.random.default_rng(0)
+    profiles = np.exp(-0.5 * ((np.arange(60)[:, None] - [20, 28, 38]) / 5) ** 2)
+    spectra = rng.exponential(200, (3, 150)) * (rng.uniform(size=(3, 150)) < 0.4)
+    truth = rng.poisson(profiles @ spectra)
+    hidden = truth > np.quantile(truth, 1 - share)
+    return np.where(hidden, np.nan, truth), truth, hidden
+
+
+@each_loss
+@pytest.mark.filterwarnings("ignore::mzkern.ConvergenceWarning")
+@pytest.mark.parametrize(("share", "form"), [(0.1, np.array), (0.17, scipy.sparse.csr_array)])
+def test_saturated_values_are_restored_within_bounds_and_with_a_warning(loss, share, form):
+    data, truth, hidden = saturated(share)
+    with pytest.warns(MzkernWarning, match="times the largest measured") as caught:
+        result = nmf(form(data), 3, loss=loss)
+    assert caught[-1].filename == __file__
+    assert (model(result)[hidden] / truth[hidden]).max() < 2
+    assert reference.lack_of_fit(truth[hidden], model(result)[hidden]) < 25
+    assert result.lack_of_fit == pytest.approx(reference.lack_of_fit(data, model(result)))
+
+
+@each_loss
+def test_only_gaps_that_hide_a_component_are_an_extrapolation(loss, recwarn):
+    data = saturated(0)[0]
+    data[np.random.default_rng(1).uniform(size=data.shape) < 0.2] = np.nan
+    nmf(data, 3, loss=loss, max_iter=20, tol=0)
+    assert not recwarn
+    data[:33, 5] = np.nan
+    with pytest.warns(MzkernWarning, match="hardly measured in 1 ions and 0 scans"):
+        nmf(data, 3, loss=loss, max_iter=20, tol=0)

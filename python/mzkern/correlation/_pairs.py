@@ -3,11 +3,9 @@
 import os
 from typing import overload
 
-from numpy.typing import ArrayLike
-
 from mzkern._arguments import as_integer, as_number
 from mzkern._core import correlation as _native
-from mzkern.correlation._problem import Problem, pose
+from mzkern.correlation._problem import ONE_SCAN, DataLike, Problem, pose
 from mzkern.correlation._results import CorrelatedPairs, Correlation
 
 # About 1 GB of results, which a laptop holds.
@@ -16,7 +14,7 @@ _MAX_PAIRS = 20_000_000
 
 @overload
 def correlate_pairs(
-    data: ArrayLike,
+    data: DataLike,
     *,
     dt: float = ...,
     lowpass: float | None = ...,
@@ -27,7 +25,7 @@ def correlate_pairs(
 ) -> Correlation: ...
 @overload
 def correlate_pairs(
-    data: ArrayLike,
+    data: DataLike,
     *,
     dt: float = ...,
     lowpass: float | None = ...,
@@ -38,9 +36,9 @@ def correlate_pairs(
     max_pairs: int = ...,
 ) -> CorrelatedPairs: ...
 def correlate_pairs(
-    data: ArrayLike,
+    data: DataLike,
     *,
-    dt: float = 1.0,
+    dt: float = ONE_SCAN,
     lowpass: float | None = None,
     center: bool = True,
     axis: int = 0,
@@ -79,7 +77,8 @@ def _all_pairs(problem: Problem) -> Correlation:
     measures = problem.measure(
         lambda settings: _native.all_pairs(problem.traces, settings, problem.threads)
     )
-    return Correlation(*(values.reshape(problem.ions, problem.ions) for values in measures))
+    lag, peak, pearson, symmetry_index = (each.reshape(2 * [problem.ions]) for each in measures)
+    return Correlation(lag, peak, pearson, symmetry_index, problem.mz)
 
 
 def _pairs_above(problem: Problem, threshold: float, max_pairs: int) -> CorrelatedPairs:
@@ -103,6 +102,7 @@ def _pairs_above(problem: Problem, threshold: float, max_pairs: int) -> Correlat
         peak[above],
         pearson[above],
         symmetry_index[above],
+        problem.mz,
     )
 
 

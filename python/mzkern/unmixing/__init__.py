@@ -9,6 +9,7 @@ from mzkern.unmixing._simplisma import simplisma
 
 # isort: split
 # For mzkern's own packages. Only what `__all__` lists is public.
+from mzkern._arguments import is_sparse as is_sparse
 from mzkern.unmixing._block import Block as Block
 from mzkern.unmixing._constraints import ProfileConstraints as ProfileConstraints
 from mzkern.unmixing._count import RankEstimate as RankEstimate
@@ -17,12 +18,12 @@ from mzkern.unmixing._iteration import (
     FitState as FitState,
     Stopping as Stopping,
     hook_for as hook_for,
+    reporting as reporting,
 )
 from mzkern.unmixing._matrix import (
     Matrix as Matrix,
     as_dense as as_dense,
     as_matrix as as_matrix,
-    is_sparse as is_sparse,
     to_dense as to_dense,
 )
 from mzkern.unmixing._mcr import fit_mcr_als as fit_mcr_als

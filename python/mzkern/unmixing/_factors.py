@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mzkern._arguments import as_floats, as_integer
+from mzkern._labelled import is_traces
 from mzkern._typing import Doubles
 
 Init: TypeAlias = ArrayLike | tuple[ArrayLike | None, ArrayLike | None]
@@ -65,7 +66,7 @@ def is_two_d(value: object) -> bool:
     """Tell a matrix, as an array or as nested lists, from a row."""
     if isinstance(value, list | tuple):
         return len(value) > 0 and hasattr(value[0], "__len__")
-    return getattr(value, "ndim", 0) == 2
+    return is_traces(value) or getattr(value, "ndim", 0) == 2
 
 
 def _as_factor(value: ArrayLike, name: str, shape: tuple[int, ...]) -> Doubles:

@@ -1,8 +1,9 @@
 """The loop that every iterative fit runs, and the state that it carries."""
 
+import contextlib
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from mzkern._arguments import as_integer, as_number
 from mzkern._errors import ConvergenceWarning
+from mzkern._progress import progress_bar
 from mzkern.unmixing._row_blocks import PerRow
 
 # A loss that is found as a difference is uncertain by about this share of the terms.
@@ -46,6 +48,22 @@ def hook_for(callback: Callable[[int], object] | None) -> Hook | None:
     if not callable(callback):
         raise TypeError(f"callback must be a function, not {callback!r}")
     return lambda state: callback(state.iteration)
+
+
+@contextlib.contextmanager
+def reporting(
+    name: str, callback: Callable[[int], object] | None, progress: bool, max_iter: int
+) -> Iterator[Hook]:
+    """Yield the hook for the ``callback`` and ``progress`` arguments of the public functions."""
+    report, total = hook_for(callback), as_integer(max_iter, "max_iter", minimum=1)
+    with progress_bar(name, total, shown=progress) as show:
+
+        def hook(state: FitState) -> None:
+            show(state.iteration)
+            if report:
+                report(state)
+
+        yield hook
 
 
 @dataclass(frozen=True)

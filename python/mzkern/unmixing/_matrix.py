@@ -1,33 +1,27 @@
 """Data matrices as the native passes read them: dense in any order and type, or sparse."""
 
-import sys
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mzkern._arguments import as_floats
+from mzkern._arguments import as_floats, is_sparse
+from mzkern._labelled import Traces, values_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array, sparray, spmatrix
 
     from mzkern._core.unmixing import _Matrix
 
-MatrixLike: TypeAlias = "ArrayLike | sparray[Any, Any] | spmatrix[Any]"
+MatrixLike: TypeAlias = "ArrayLike | Traces | sparray[Any, Any] | spmatrix[Any]"
 Matrix: TypeAlias = "NDArray[Any] | csr_array[Any, tuple[int, int]]"
 
 _NATIVE_TYPES = frozenset(map(np.dtype, "f8 f4 i1 i2 i4 i8 u1 u2 u4 u8".split()))  # noqa: SIM905
 
 
-def is_sparse(value: object) -> bool:
-    """Tell whether a value is a SciPy sparse matrix, without importing SciPy."""
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and bool(sparse.issparse(value))
-
-
 def as_dense(value: Any, name: str, *, ndim: int | tuple[int, ...] = 2) -> NDArray[Any]:
     """Return an array of real numbers; floats and integers are not copied."""
-    array: NDArray[Any] = value
+    array: NDArray[Any] = (value := values_of(value))
     if type(value) is not np.ndarray:
         # A memory map or a DataFrame may hold integer counts too; as_floats looks into a mask.
         is_masked = hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray)
@@ -42,6 +36,7 @@ def as_dense(value: Any, name: str, *, ndim: int | tuple[int, ...] = 2) -> NDArr
 
 def as_matrix(value: Any, name: str) -> Matrix:
     """Return a dense 2-D array, or compressed sparse rows with no entry stored twice."""
+    value = values_of(value)
     if not is_sparse(value):
         return as_dense(value, name)
     from scipy.sparse import csr_array

@@ -2,16 +2,18 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from mzkern._arguments import as_choice
 from mzkern._errors import MzkernWarning
+from mzkern._labelled import Labels, labels_of
 from mzkern._typing import Doubles
 from mzkern.unmixing._constraints import CLOSURE_TOLERANCE, ProfileConstraints
 from mzkern.unmixing._factors import Fixed, Init, as_fixed, as_start, is_two_d
-from mzkern.unmixing._iteration import FitState, Hook, Stopping, hook_for
+from mzkern.unmixing._iteration import FitState, Hook, Stopping, reporting
 from mzkern.unmixing._matrix import Matrix, MatrixLike, as_matrix
 from mzkern.unmixing._mcr_iteration import Alternation, Weights
 from mzkern.unmixing._mcr_start import starting_profiles
@@ -19,6 +21,9 @@ from mzkern.unmixing._residual import lack_of_fit
 from mzkern.unmixing._result import Factorization
 from mzkern.unmixing._row_blocks import LocalBlocks, RowBlocks
 from mzkern.unmixing._survey import as_component_count, check_not_empty, survey
+
+# Runs that were read one by one place an ion a little apart, but never at another nominal mass.
+_SAME_ION = 0.5
 
 
 def mcr_als(
@@ -35,6 +40,7 @@ def mcr_als(
     tol: float = 1e-6,
     callback: Callable[[int], object] | None = None,
     threads: int | None = None,
+    progress: bool = False,
 ) -> Factorization:
     """Resolve data into non-negative profiles and spectra by alternating least squares.
 
@@ -43,7 +49,8 @@ def mcr_als(
     are exact unless profiles are unimodal; those are improved one component at a time.
 
     Args:
-        data: Scans x ions, dense or sparse; or a list of such runs, which share their spectra.
+        data: Scans x ions, dense, sparse or ``IonTraces``; or a list of such runs, which share
+            their spectra.
         n_components: How many components to resolve.
         init: Starting profiles (scans x components), or a pair ``(profiles, spectra)`` of which
             one may be None. By default, the columns that ``simplisma`` picks.
@@ -59,22 +66,26 @@ def mcr_als(
             With 0, exactly ``max_iter`` iterations run.
         callback: Called with the number of each iteration when it is done.
         threads: How many threads to use; see ``runtime_info``.
+        progress: Whether to show a progress bar.
     """
     runs = _as_runs(data)
-    return fit_mcr_als(
-        LocalBlocks.of(runs or [as_matrix(data, "data")], threads),
-        n_components,
-        init=init,
-        unimodal=unimodal,
-        closure=closure,
-        fixed_profiles=fixed_profiles,
-        fixed_spectra=fixed_spectra,
-        weights=weights,
-        max_iter=max_iter,
-        tol=tol,
-        run_lengths=tuple(run.shape[0] for run in runs),
-        on_iteration=hook_for(callback),
-    )
+    labels = _labels_of_runs(data) if runs else labels_of(data)
+    with reporting("mcr_als", callback, progress, max_iter) as on_iteration:
+        fit = fit_mcr_als(
+            LocalBlocks.of(runs or [as_matrix(data, "data")], threads),
+            n_components,
+            init=init,
+            unimodal=unimodal,
+            closure=closure,
+            fixed_profiles=fixed_profiles,
+            fixed_spectra=fixed_spectra,
+            weights=weights,
+            max_iter=max_iter,
+            tol=tol,
+            run_lengths=tuple(run.shape[0] for run in runs),
+            on_iteration=on_iteration,
+        )
+    return replace(fit, **vars(labels))
 
 
 def fit_mcr_als(
@@ -143,6 +154,18 @@ def _as_runs(data: Any) -> list[Matrix]:
                 f"data[{place}] has {run.shape[1]} ions, but data[0] has {runs[0].shape[1]}"
             )
     return runs
+
+
+def _labels_of_runs(runs: Any) -> Labels:
+    """Stack the runs' axes. Runs that name their ions must name the same."""
+    known = [labels for labels in map(labels_of, runs) if labels.mz is not None]
+    masses = [labels.mz for labels in known if labels.mz is not None]
+    if any(np.abs(mz - masses[0]).max() > _SAME_ION for mz in masses):
+        raise ValueError("the runs of data must have the same ions, but their m/z values differ")
+    axes = [labels.axis for labels in known if labels.axis is not None]
+    if len(axes) < len(runs) or len({labels.axis_title for labels in known}) > 1:
+        return Labels(masses[0] if masses else None)
+    return Labels(masses[0], np.concatenate(axes), known[0].axis_title)
 
 
 def _warn_if_not_closed(profiles: Doubles, total: float) -> None:

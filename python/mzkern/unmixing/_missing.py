@@ -10,7 +10,7 @@ import numpy as np
 
 from mzkern._core.unmixing import Entries
 from mzkern._typing import Doubles
-from mzkern.unmixing._block import Block
+from mzkern.unmixing._block import Block, inner_products
 from mzkern.unmixing._row_blocks import add_sums
 from mzkern.unmixing._survey import reciprocal
 
@@ -25,15 +25,16 @@ COLD_SWEEPS = 100
 
 
 def refit_observed(
-    block: Block, spectra: Doubles, previous: Doubles | None, sweeps: int
+    block: Block, spectra: Doubles, previous: Doubles | None, sweeps: int, restraint: float = 0.0
 ) -> Doubles:
-    """Fit each row's profile values to what was observed of it."""
+    """Fit each row's profile values to what was observed of it; see ``restrained``."""
     if previous is None:
         previous, sweeps = np.zeros((len(spectra), block.rows)), COLD_SWEEPS
     pairs = _pair_products(spectra)
+    whole = inner_products(spectra, spectra, block.threads)[:, :, None]
     profiles = np.empty(previous.shape)
     for place, piece in block.pieces(_rows_at_once(len(spectra))):
-        grams = _grams(pairs, piece.project, len(spectra))
+        grams = restrained(_grams(pairs, piece.project, len(spectra)), whole, restraint)
         cross = piece.project(spectra, Entries.observed)
         profiles[:, place] = descend_each(grams, cross, previous[:, place], sweeps)
     return profiles
@@ -56,6 +57,11 @@ def observed_totals(factor: Doubles, product: Product) -> Doubles:
     observed: Doubles = full - product(factor, Entries.missing)
     observed[observed <= _UNOBSERVED * full] = 0
     return observed
+
+
+def restrained(observed: Doubles, whole: Doubles, weight: float) -> Doubles:
+    """Return sums in which each missing value counts as a measured zero of that weight."""
+    return observed + weight * (whole - observed) if weight else observed
 
 
 def descend_each(grams: Doubles, cross: Doubles, start: Doubles, sweeps: int) -> Doubles:

@@ -1,21 +1,24 @@
 """Non-negative matrix factorisation."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from mzkern._arguments import as_choice, as_floats, as_integer
+from mzkern._arguments import as_choice, as_integer, unmasked
+from mzkern._labelled import labels_of, values_of
 from mzkern._typing import Doubles
 from mzkern.unmixing._block import Block, Rule
 from mzkern.unmixing._factors import Init, as_start
-from mzkern.unmixing._iteration import FitState, Hook, Stopping, hook_for, with_momentum
+from mzkern.unmixing._iteration import FitState, Hook, Stopping, reporting, with_momentum
 from mzkern.unmixing._matrix import MatrixLike, as_matrix
 from mzkern.unmixing._missing import COLD_SWEEPS, descend_each, observed_sums
 from mzkern.unmixing._nmf_frobenius import FrobeniusStep
 from mzkern.unmixing._nmf_poisson import PoissonStep, column_scale, poisson_start
 from mzkern.unmixing._nmf_start import starting_spectra
 from mzkern.unmixing._residual import lack_of_fit
+from mzkern.unmixing._restraint import Restraint
 from mzkern.unmixing._result import Factorization
 from mzkern.unmixing._row_blocks import LocalBlocks, PerRow, RowBlocks, Sums
 from mzkern.unmixing._survey import Survey, as_component_count, reciprocal, survey
@@ -34,6 +37,7 @@ def nmf(
     seed: int = 0,
     callback: Callable[[int], object] | None = None,
     threads: int | None = None,
+    progress: bool = False,
 ) -> Factorization:
     """Factorise non-negative data into non-negative profiles and spectra.
 
@@ -41,8 +45,8 @@ def nmf(
     each scan. Components come strongest first, or in the order of ``init``.
 
     Args:
-        data: Scans x ions, dense or sparse, floats or integer counts. NaN and masked entries are
-            missing values, and take no part in the fit.
+        data: Scans x ions, dense, sparse or ``IonTraces``, floats or integer counts. NaN and masked
+            entries are missing values, which the model restores; it warns if it must extrapolate.
         n_components: How many components to find.
         init: Starting profiles (scans x components), or a pair ``(profiles, spectra)`` of which
             one may be None. By default, the start comes from a randomised SVD.
@@ -54,17 +58,20 @@ def nmf(
         seed: For the random numbers of the start.
         callback: Called with the number of each iteration when it is done.
         threads: How many threads to use; see ``runtime_info``.
+        progress: Whether to show a progress bar.
     """
-    return fit_nmf(
-        LocalBlocks.of([as_matrix(_unmasked(data), "data")], threads),
-        n_components,
-        init=init,
-        loss=loss,
-        max_iter=max_iter,
-        tol=tol,
-        seed=seed,
-        on_iteration=hook_for(callback),
-    )
+    with reporting("nmf", callback, progress, max_iter) as on_iteration:
+        fit = fit_nmf(
+            LocalBlocks.of([as_matrix(unmasked(values_of(data), "data"), "data")], threads),
+            n_components,
+            init=init,
+            loss=loss,
+            max_iter=max_iter,
+            tol=tol,
+            seed=seed,
+            on_iteration=on_iteration,
+        )
+    return replace(fit, **vars(labels_of(data)))
 
 
 def fit_nmf(
@@ -90,17 +97,18 @@ def fit_nmf(
     if found.has_negative:
         raise ValueError("data must not be negative for nmf; clip it, or use mcr_als")
 
+    restraint = Restraint.of(blocks, 1 if is_poisson else 2) if found.has_missing else None
     if is_poisson:
         scale = float(found.column_sums.sum())
-        advance = with_momentum(PoissonStep(blocks, found), scale)
+        advance = with_momentum(PoissonStep(blocks, found, restraint), scale)
     else:
         scale = found.squares
-        advance = with_momentum(
-            FrobeniusStep(blocks, found.column_squares, found.has_missing), scale
-        )
+        advance = with_momentum(FrobeniusStep(blocks, found.column_squares, restraint), scale)
     state = resume or _start(blocks, found, count, *given, is_poisson, seed)
     state = stopping.iterate(advance, state, scale, on_iteration)
     stopping.warn_if_cut_short(state, "nmf")
+    if restraint:
+        restraint.warn_if_extrapolating(blocks, state)
 
     profiles, spectra = blocks.gather(state.per_row["profiles"]), state.shared["spectra"]
     sums = spectra.sum(axis=1, keepdims=True)
@@ -109,16 +117,12 @@ def fit_nmf(
     return Factorization(
         profiles=np.multiply(profiles[order].T, sums[order].T, order="C"),
         spectra=(spectra * reciprocal(sums))[order],
-        lack_of_fit=lack_of_fit(blocks, found, state, None if is_poisson else state.loss),
+        lack_of_fit=lack_of_fit(
+            blocks, found, state, None if is_poisson or restraint else state.loss
+        ),
         n_iter=state.iteration,
         converged=state.converged,
     )
-
-
-def _unmasked(data: Any) -> Any:
-    if not (hasattr(data, "mask") and isinstance(data, np.ma.MaskedArray) and data.mask.any()):
-        return data
-    return np.where(data.mask, np.nan, as_floats(data.data, "data", ndim=2))
 
 
 def _start(

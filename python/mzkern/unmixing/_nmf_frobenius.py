@@ -7,8 +7,9 @@ import numpy as np
 from mzkern._typing import Doubles, Integers
 from mzkern.unmixing._block import Block, Rule, inner_products
 from mzkern.unmixing._iteration import FitState
-from mzkern.unmixing._missing import descend_each, observed_sums, refit_observed
+from mzkern.unmixing._missing import descend_each, observed_sums, refit_observed, restrained
 from mzkern.unmixing._residual import explained_squares, total_product
+from mzkern.unmixing._restraint import Restraint
 from mzkern.unmixing._row_blocks import RowBlocks, Sums
 
 # Sweeps are cheap beside a read of the data; with a single one, overlapping components stall.
@@ -22,7 +23,7 @@ class FrobeniusStep:
 
     blocks: RowBlocks
     column_squares: Doubles
-    has_missing: bool = False
+    restraint: Restraint | None = None  # if any are missing
 
     def __call__(self, state: FitState, momentum: float) -> FitState:
         threads = self.blocks.threads
@@ -36,22 +37,28 @@ class FrobeniusStep:
         rows, columns = self.blocks.shape
         previous = state.per_row.get("profiles")
         sweeps = _sweeps(len(trial), columns)
-        step = _refit_observed if self.has_missing else _refit
-        profiles, (gram, cross) = self.blocks.run(step, [previous], sweeps, trial, dead)
-
-        if self.has_missing:
-            spectra = descend_each(gram, cross, trial, _MOST_SWEEPS)
-            explained = total_product(spectra, 2 * cross - _times(gram, spectra))
+        squares = float(self.column_squares.sum())
+        shared: dict[str, object] = {"earlier": state.shared["spectra"]}
+        if self.restraint:
+            weight = state.shared.get("restraint", 0.0)
+            profiles, (gram, cross, whole) = self.blocks.run(
+                _refit_observed, [previous], sweeps, trial, dead, weight
+            )
+            penalised = restrained(gram, whole[:, :, None], weight)
+            spectra = descend_each(penalised, cross, trial, _MOST_SWEEPS)
+            measured = total_product(spectra, _times(gram, spectra))
+            misfit = squares - 2 * total_product(spectra, cross) + measured
+            restored = total_product(spectra, _times(whole, spectra)) - measured
+            loss, shared["restraint"] = self.restraint.apply(misfit, restored)
         else:
+            profiles, (gram, cross) = self.blocks.run(_refit, [previous], sweeps, trial, dead)
             spectra = Rule(_sweeps(len(trial), rows)).solve(gram, cross, trial, threads=threads)
             spectra_gram = inner_products(spectra, spectra, threads)
-            explained = explained_squares(gram, cross, spectra, spectra_gram)
+            loss = squares - explained_squares(gram, cross, spectra, spectra_gram)
 
-        shared: dict[str, object] = {"spectra": spectra, "earlier": state.shared["spectra"]}
         if revive := self._find_dead(gram, cross, spectra):
             shared["revive"] = revive
-        loss = float(self.column_squares.sum()) - explained
-        return FitState(shared, {"profiles": profiles}, loss)
+        return FitState(shared | {"spectra": spectra}, {"profiles": profiles}, loss)
 
     def _find_dead(
         self, gram: Doubles, cross: Doubles, spectra: Doubles
@@ -103,7 +110,13 @@ def _refit(
 
 
 def _refit_observed(
-    block: Block, previous: Doubles | None, sweeps: int, spectra: Doubles, dead: Integers | None
+    block: Block,
+    previous: Doubles | None,
+    sweeps: int,
+    spectra: Doubles,
+    dead: Integers | None,
+    restraint: float,
 ) -> tuple[Doubles, Sums]:
-    profiles = refit_observed(block, spectra, _without(previous, dead), sweeps)
-    return profiles, observed_sums(block, profiles)
+    profiles = refit_observed(block, spectra, _without(previous, dead), sweeps, restraint)
+    whole = inner_products(profiles, profiles, block.threads)
+    return profiles, (*observed_sums(block, profiles), whole)

@@ -13,7 +13,8 @@ from mzkern._core.unmixing import Entries
 from mzkern._typing import Doubles
 from mzkern.unmixing._block import Block, Rule, inner_products
 from mzkern.unmixing._iteration import FitState
-from mzkern.unmixing._missing import Product, observed_totals
+from mzkern.unmixing._missing import Product, observed_totals, restrained
+from mzkern.unmixing._restraint import Restraint
 from mzkern.unmixing._row_blocks import PerRow, RowBlocks, Sums
 from mzkern.unmixing._survey import Survey, reciprocal
 
@@ -34,6 +35,7 @@ class PoissonStep:
 
     blocks: RowBlocks
     found: Survey
+    restraint: Restraint | None = None  # if any values are missing
 
     def __call__(self, state: FitState, momentum: float) -> FitState:
         rows, columns = self.blocks.shape
@@ -41,11 +43,14 @@ class PoissonStep:
         spectra, profiles = state.shared["spectra"], state.per_row["profiles"]
         trial = _extrapolate(spectra, state.shared.get("earlier"), momentum, _FLOOR / columns)
         per_row = [profiles, state.per_row.get("earlier")]
-        shares, (ratios, exposure, loss) = self.blocks.run(
-            _share_counts, per_row, trial, momentum, _FLOOR * total / rows, self.found.has_missing
+        weight = state.shared.get("restraint", 0.0) if self.restraint else None
+        shares, (ratios, exposure, loss, restored) = self.blocks.run(
+            _share_counts, per_row, trial, momentum, _FLOOR * total / rows, weight
         )
         updated = _multiply(trial, ratios, exposure, self.found.column_sums / total)
         shared = {"spectra": updated, "earlier": spectra}
+        if self.restraint:
+            loss, shared["restraint"] = self.restraint.apply(loss, restored)
         return FitState(shared, {"profiles": shares, "earlier": profiles}, loss)
 
 
@@ -104,19 +109,24 @@ def _share_counts(
     spectra: Doubles,
     momentum: float,
     floor: float,
-    has_missing: bool,
+    restraint: float | None,
 ) -> tuple[Doubles, Sums]:
+    """``restraint`` is the weight of the missing values, or None if there are none."""
     trial = _extrapolate(profiles, earlier, momentum, floor)
-    entries = Entries.observed if has_missing else Entries.stored
+    entries = Entries.stored if restraint is None else Entries.observed
     of_rows, of_columns, divergence = block.poisson_ratios(trial, spectra, entries)
 
-    def observed(factor: Doubles, product: Product) -> Doubles:
-        return observed_totals(factor, product) if has_missing else factor.sum(1, keepdims=True)
+    def totals(factor: Doubles, product: Product) -> tuple[Doubles, Doubles]:
+        whole = factor.sum(axis=1, keepdims=True)
+        return whole if restraint is None else observed_totals(factor, product), whole
 
-    exposure = observed(spectra, block.project)
+    observed, whole = totals(spectra, block.project)
+    exposure = restrained(observed, whole, restraint or 0.0)
     shares = _multiply(trial, of_rows, exposure, trial.sum(axis=0))
-    column_exposure = observed(shares, block.accumulate)
-    return shares, (of_columns, column_exposure, divergence + float((trial * exposure).sum()))
+    column_exposure = restrained(*totals(shares, block.accumulate), restraint or 0.0)
+    measured = float((trial * observed).sum())
+    restored = 0.0 if restraint is None else float((trial * whole).sum()) - measured
+    return shares, (of_columns, column_exposure, divergence + measured, restored)
 
 
 def _multiply(factor: Doubles, ratios: Doubles, exposure: Doubles, typical: Doubles) -> Doubles:

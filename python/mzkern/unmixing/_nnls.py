@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mzkern._arguments import as_integer
+from mzkern._arguments import as_integer, is_sparse
 from mzkern._core import unmixing as _native
 from mzkern._runtime import resolve_threads
 from mzkern._typing import Doubles
-from mzkern.unmixing._matrix import Matrix, MatrixLike, as_dense, as_matrix, is_sparse, to_native
+from mzkern.unmixing._matrix import Matrix, MatrixLike, as_dense, as_matrix, to_native
 
 _MOST_STEPS = 2**62  # fits the native integer
 
