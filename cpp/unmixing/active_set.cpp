@@ -17,20 +17,21 @@ constexpr Index kCheckpointSize = 10'000;
 
 }  // namespace
 
-ActiveSet::ActiveSet(Index length, Index variables, Executor& executor)
+ActiveSet::ActiveSet(Index length, Index variables, Executor& executor,
+                     std::span<const double> norms)
     : executor_(executor),
       columns_(variables, length),
+      candidates_(variables, norms),
       target_(length),
       x_(variables),
-      descent_(variables),
-      trial_(std::min(length, variables)),
-      is_passive_(variables) {
+      descent_(candidates_.padded_size()),
+      trial_(std::min(length, variables)) {
   passive_.reserve(trial_.size());
 }
 
 bool ActiveSet::solve(Index step_limit) {
   std::fill(x_.begin(), x_.end(), 0.0);
-  std::fill(is_passive_.begin(), is_passive_.end(), false);
+  candidates_.reset();
   passive_.clear();
   const double target_norm = std::sqrt(vector_loops().dot(target(), target(), columns_.columns));
 
@@ -55,13 +56,14 @@ bool ActiveSet::admit_best_variable(double target_norm) {
   if (residual_norm <= kEpsilon * target_norm) return false;
 
   for (Index j = 0; j < columns_.rows; ++j) {
-    descent_[j] = is_passive_[j] ? 0.0 : dot(&columns_(j, used), residual, rest);
+    descent_[j] = candidates_.has(j) ? dot(&columns_(j, used), residual, rest) : 0.0;
   }
+  const double least = kLeastCosine * residual_norm;
   while (true) {
-    const auto best = std::max_element(descent_.begin(), descent_.end());
-    if (!(*best > kLeastCosine * residual_norm)) return false;
-    if (admit(best - descent_.begin())) return true;
-    *best = 0;
+    const Index best = candidates_.steepest(descent_.data(), least, least);
+    if (best < 0) return false;
+    if (admit(best)) return true;
+    descent_[best] = 0;
   }
 }
 
@@ -76,9 +78,9 @@ bool ActiveSet::admit(Index variable) {
     return false;
   }
   passive_.push_back(variable);
-  is_passive_[variable] = true;
+  candidates_.remove(variable);
   for (Index j = 0; j < columns_.rows; ++j) {
-    if (!is_passive_[j]) reflection.apply(&columns_(j, used));
+    if (candidates_.has(j)) reflection.apply(&columns_(j, used));
   }
   std::fill_n(column, rest, 0.0);
   column[0] = reflection.head();
@@ -117,7 +119,7 @@ bool ActiveSet::step_towards_trial() {
 // Sets a passive variable to zero, and restores the triangle with Givens rotations.
 void ActiveSet::release(Index place) {
   x_[passive_[place]] = 0;
-  is_passive_[passive_[place]] = false;
+  candidates_.add(passive_[place]);
   passive_.erase(passive_.begin() + place);
 
   for (Index row = place; row < passive_count(); ++row) {

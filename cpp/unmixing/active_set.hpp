@@ -4,9 +4,11 @@
 // squared, and the matrix may be wide or of low rank.
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "runtime/executor.hpp"
+#include "unmixing/candidates.hpp"
 #include "unmixing/tile.hpp"
 
 namespace mzkern::unmixing {
@@ -16,7 +18,8 @@ constexpr Index default_step_limit(Index variables) { return 30 * variables + 10
 
 class ActiveSet {
  public:
-  ActiveSet(Index length, Index variables, Executor& executor);
+  // `norms` are as for Candidates.
+  ActiveSet(Index length, Index variables, Executor& executor, std::span<const double> norms = {});
 
   // Fill these before each solve(), which destroys them. The columns of A are the tile's rows.
   // They have norms of about 1, or are zero; b is far from overflow and underflow.
@@ -37,9 +40,9 @@ class ActiveSet {
 
   Executor& executor_;
   OwnedTile columns_;  // Q'A, triangular in the passive columns
+  Candidates candidates_;
   std::vector<double> target_, x_, descent_, trial_;
   std::vector<Index> passive_;
-  std::vector<char> is_passive_;
 };
 
 }  // namespace mzkern::unmixing

@@ -1,117 +1,24 @@
-// Each right-hand side takes the fastest route that is exact for it:
-//   1. A is well conditioned: the normal equations, a problem to a vector lane.
-//   2. A is tall: its QR factorisation once, then the active-set method on R and Q'b.
-//   3. Otherwise, and for a b near overflow or underflow: the active-set method on A and b.
+// Each right-hand side takes the first route that proves exact for it:
+//   1. A is small and well conditioned: block pivoting, a problem to a vector lane.
+//   2. The active-set method on A's Gram matrix.
+//   3. A is tall: its QR factorisation once, then the active-set method on R and Q'b.
+//   4. Otherwise, and for a b near overflow or underflow: the active-set method on A and b.
+// Where many solutions fit equally, route 1 is not taken, and the others find Lawson and Hanson's.
 #include "unmixing/nnls.hpp"
 
 #include <cmath>
-#include <span>
 #include <stdexcept>
-#include <string>
 
 #include "unmixing/dense_loops.hpp"
-#include "unmixing/gram_solver.hpp"
-#include "unmixing/householder.hpp"
-#include "unmixing/panels.hpp"
+#include "unmixing/design.hpp"
+#include "unmixing/gram_active_set.hpp"
 #include "unmixing/schedule.hpp"
 
 namespace mzkern::unmixing {
 namespace {
 
-// The normal equations lose about this factor of precision, which leaves eleven digits.
-constexpr double kMostErrorGrowth = 1e5;
-// Beyond this the factors of a vector of problems leave the cache, and pivoting gains nothing.
-constexpr Index kMostPivotingVariables = 256;
 // A squared residual found as a difference is trusted down to this share of the terms' size.
 constexpr double kLeastResidualShare = 1e-4;
-// Squared norms in this range leave room to square anything derived from them.
-constexpr double kLeastSquares = 1e-200, kMostSquares = 1e200;
-// The far tails of a peak count for nothing in a unit column, but their products are subnormal,
-// and those take a processor a hundred times as long.
-constexpr double kNegligible = 1e-100;
-// With fewer right-hand sides, forming Q costs more than it saves.
-constexpr Index kLeastTargetsForQr = 4;
-
-bool is_moderate(double squares) { return squares > kLeastSquares && squares < kMostSquares; }
-
-// A positive number that may be beyond the range of a double.
-struct Scale {
-  double value = 1;
-  int exponent = 0;
-};
-
-// Divides a vector by its norm, unless that is zero, and returns the divisor.
-Scale normalise(double* vector, Index length, const char* name) {
-  const auto dot = vector_loops().dot;
-  Scale scale;
-  double squares = dot(vector, vector, length);
-  if (!is_moderate(squares)) {
-    double largest = 0;
-    for (Index i = 0; i < length; ++i) {
-      if (!std::isfinite(vector[i])) {
-        throw std::invalid_argument(std::string(name) + " must not hold NaN or infinity");
-      }
-      largest = std::max(largest, std::abs(vector[i]));
-    }
-    if (largest == 0) return scale;
-    std::frexp(largest, &scale.exponent);
-    for (Index i = 0; i < length; ++i) vector[i] = std::ldexp(vector[i], -scale.exponent);
-    squares = dot(vector, vector, length);
-  }
-  scale.value = std::sqrt(squares);
-  vector_loops().scale(1 / scale.value, vector, vector, length);
-  return scale;
-}
-
-// A with unit columns, and what the route for it needs. Threads share it.
-struct Design {
-  Design(const Data& columns, const Data& targets, std::optional<Index> limit, Executor& executor)
-      : variables(columns.items),
-        length(columns.depth),
-        step_limit(limit.value_or(default_step_limit(variables))),
-        unit_columns(variables, length) {
-    DataReader reader(columns, executor);
-    for (Index j = 0; j < variables; ++j) {
-      reader.read_item(j, unit_columns.row(j));
-      scales.push_back(normalise(unit_columns.row(j), length, "A"));
-      for (double& value : std::span(unit_columns.row(j), length)) {
-        value = std::abs(value) < kNegligible ? 0.0 : value;
-      }
-    }
-    // A limit below SciPy's default is meant to bind, so steps must be counted as SciPy does.
-    if (step_limit >= 3 * variables && suits_pivoting(targets.items))
-      try_normal_equations(executor);
-    if (equations) {
-      basis.emplace(targets, unit_columns);
-    } else if (length > variables && targets.items >= kLeastTargetsForQr) {
-      basis.emplace(targets, qr.emplace(unit_columns, executor).q);
-    }
-  }
-
-  // One problem fills one lane only, which still pays if A is small or tall.
-  bool suits_pivoting(Index targets) const {
-    if (variables > length || variables > kMostPivotingVariables) return false;
-    return variables <= 16 || targets * length >= 4 * variables;
-  }
-
-  void try_normal_equations(Executor& executor) {
-    gram = OwnedTile(variables, variables);
-    for (Index first = 0; first < length; first += DataReader::kTileWidth) {
-      executor.checkpoint();
-      const Tile part =
-          unit_columns.with_columns(Range{0, length}.piece(first, DataReader::kTileWidth));
-      dense_loops().add_dots(part, part, gram);
-    }
-    if (!(equations.emplace(gram, Rule{}).error_growth() <= kMostErrorGrowth)) equations.reset();
-  }
-
-  const Index variables, length, step_limit;
-  OwnedTile unit_columns, gram;
-  std::vector<Scale> scales;
-  std::optional<NormalEquations> equations;  // route 1
-  std::optional<ThinQr> qr;                  // route 2
-  std::optional<DepthFactor> basis;          // what b is projected on in either
-};
 
 // One a thread. It works with the unit columns, and scales x back as its last step.
 class PanelSolver {
@@ -121,7 +28,7 @@ class PanelSolver {
         executor_(executor),
         products_(targets, executor),
         projections_(design.variables, most_items),
-        fitted_(design.variables, most_items),
+        fitted_(design.equations ? design.variables : 0, most_items),
         moments_(2, most_items),
         x_moments_(2, most_items),
         target_(design.length) {
@@ -139,10 +46,10 @@ class PanelSolver {
     for (Index i = 0; i < panel.count; ++i) {
       const Tile own = x.with_columns({i, 1});
       if (!design_.basis || !is_moderate(moments_(1, i))) {
-        residual_norms[i] = solve_directly(panel.first + i, own, exponents_[i]);
+        residual_norms[i] = solve_orthogonally(panel.first + i, own, exponents_[i]);
         continue;
       }
-      if (design_.qr) residual_norms[i] = solve_reduced(i, own);
+      if (!gram_solver_) residual_norms[i] = solve_alone(panel.first + i, i, own, exponents_[i]);
       if (std::isnan(residual_norms[i])) {
         products_.reader().read_item(panel.first + i, target_.data());
         residual_norms[i] = subtract_fit(own);
@@ -182,33 +89,45 @@ class PanelSolver {
     }
   }
 
-  double solve_reduced(Index i, Tile x) {
-    const Tile r = design_.qr->r;
-    if (!reduced_) reduced_.emplace(r.columns, r.rows, executor_);
-    for (Index j = 0; j < r.rows; ++j) reduced_->target()[j] = projections_(j, i);
-    run(*reduced_, r, x);
-
-    double explained = 0, x_squares = 0;
-    for (Index row = 0; row < r.rows; ++row) {
-      double fitted = 0;
-      for (Index j = row; j < r.rows; ++j) fitted += r(j, row) * x(j, 0);
-      explained += fitted * (2 * projections_(row, i) - fitted);
-      x_squares += x(row, 0) * x(row, 0);
+  // `place` is that of the item in the panel. Returns the residual norm, or NaN to have it found.
+  double solve_alone(Index item, Index place, Tile x, int& exponent) {
+    const auto read = [&](double* target) { products_.reader().read_item(item, target); };
+    const double squares = moments_(1, place);
+    if (!on_gram_) {
+      on_gram_.emplace(design_.unit_columns, design_.gram, design_.relative_norms, executor_);
     }
-    return residual_by_difference(moments_(1, i), explained, x_squares);
+    if (on_gram_->solve(projections_.with_columns({place, 1}), std::sqrt(squares), read, x)) {
+      return residual_by_difference(squares, on_gram_->explained(), on_gram_->squares());
+    }
+    return solve_orthogonally(item, x, exponent);
+  }
+
+  void solve_reduced(const ThinQr& qr, Tile x) {
+    if (!reduced_) reduced_.emplace(qr.r.columns, qr.r.rows, executor_, design_.relative_norms);
+    for (Index j = 0; j < qr.q.rows; ++j) {
+      reduced_->target()[j] = vector_loops().dot(qr.q.row(j), target_.data(), design_.length);
+    }
+    run(*reduced_, qr.r, x);
+  }
+
+  void solve_directly(Tile x) {
+    if (!direct_) {
+      direct_.emplace(design_.length, design_.variables, executor_, design_.relative_norms);
+    }
+    std::copy(target_.begin(), target_.end(), direct_->target());
+    run(*direct_, design_.unit_columns, x);
   }
 
   // The solution is x times 2 ^ exponent.
-  double solve_directly(Index item, Tile x, int& exponent) {
+  double solve_orthogonally(Index item, Tile x, int& exponent) {
     products_.reader().read_item(item, target_.data());
     const Scale scale = normalise(target_.data(), design_.length, "B");
     if (std::all_of(target_.begin(), target_.end(), [](double value) { return value == 0; })) {
       fill(x, 0.0);
       return 0;
     }
-    if (!direct_) direct_.emplace(design_.length, design_.variables, executor_);
-    std::copy(target_.begin(), target_.end(), direct_->target());
-    run(*direct_, design_.unit_columns, x);
+    const ThinQr* qr = design_.qr(executor_);
+    qr ? solve_reduced(*qr, x) : solve_directly(x);
 
     const double residual_norm = subtract_fit(x);
     for (Index j = 0; j < x.rows; ++j) x(j, 0) *= scale.value;
@@ -253,6 +172,7 @@ class PanelSolver {
   std::vector<double> target_;
   std::vector<int> exponents_;
   std::optional<GramSolver> gram_solver_;
+  std::optional<GramActiveSet> on_gram_;
   std::optional<ActiveSet> reduced_, direct_;
 };
 
@@ -260,11 +180,13 @@ class PanelSolver {
 
 void nnls(const Data& columns, const Data& targets, std::optional<Index> step_limit, Tile x,
           double* residual_norms, Executor& executor) {
-  constexpr Index kSlowPanelItems = 16;  // on route 3 a few problems are already worth a thread
+  // One by one, a few problems are already worth a thread.
+  constexpr Index kSlowPanelItems = 32, kSlowVariables = 16;
   const Design design(columns, targets, step_limit, executor);
+  const bool is_quick = design.equations || (design.basis && design.variables < kSlowVariables);
   const Schedule schedule =
-      design.basis ? Schedule(targets, design.variables, Schedule::Reads::once, executor)
-                   : Schedule(targets.items, kSlowPanelItems, kSlowPanelItems, executor);
+      is_quick ? Schedule(targets, design.variables, Schedule::Reads::once, executor)
+               : Schedule(targets.items, kSlowPanelItems, kSlowPanelItems, executor);
   PerWorker<PanelSolver> solvers(schedule.workers());
   schedule.run({}, [&](Range panel, int worker, const Schedule::Sums&) {
     solvers.get(worker, design, targets, schedule.panel_items(), executor)

@@ -39,8 +39,7 @@ def test_agrees_with_scipy(isa, rows, variables, columns, layout, dtype, seed):
     x, norms = nnls(LAYOUTS[layout](a), LAYOUTS[layout](b))
     a, b = a.astype(float), b.astype(float)
     assert_optimal(a, b, x, norms)
-    if rows >= variables:
-        assert_allclose(x.T, [scipy.optimize.nnls(a, column)[0] for column in b.T], atol=1e-9)
+    assert_allclose(x.T, [scipy.optimize.nnls(a, column)[0] for column in b.T], atol=1e-9)
 
 
 @given(st.integers(2, 24), st.integers(0, 14), st.sampled_from([1, 9]), seeds)
@@ -116,7 +115,41 @@ def test_many_columns_on_any_number_of_threads(isa, condition):
         assert_array_equal(one, several)
 
 
-def test_more_variables_than_pivoting_takes():
+def library(rng, masses, entries):
+    return rng.lognormal(0, 1.5, (masses, entries)) * (rng.uniform(size=(masses, entries)) < 0.2)
+
+
+@given(st.integers(20, 90), st.integers(1, 150), st.booleans(), st.sampled_from([1, 5]), seeds)
+def test_a_library_gives_scipys_solution(isa, masses, entries, is_noisy, columns, seed):
+    rng = np.random.default_rng(seed)
+    a = library(rng, masses, entries)
+    b = a @ (100 * rng.uniform(size=(entries, columns)) ** 20)
+    b = 1.0 * rng.poisson(b) if is_noisy else b
+    x, norms = nnls(a, b)
+    assert_optimal(a, b, x, norms)
+    expected = np.array([scipy.optimize.nnls(a, column, maxiter=10_000)[0] for column in b.T])
+    assert_allclose(a @ x, a @ expected.T, atol=1e-8)
+    if entries < masses / 2 or not is_noisy:
+        assert_allclose(x.T, expected, atol=1e-6)
+
+
+@given(st.integers(4, 30), st.integers(2, 12), st.sampled_from([None, 1]), st.booleans(), seeds)
+def test_dependent_columns_give_scipys_solution(isa, rows, variables, bound, is_alone, seed):
+    rng = np.random.default_rng(seed)
+    a = rng.uniform(size=(rows, variables))
+    a = np.hstack([a, 3 * a[:, :1], a @ rng.uniform(size=(variables, 3)), a[:, 1:2] / 2])
+    b = a @ rng.uniform(size=(a.shape[1], 1 if is_alone else 5))
+    b += 0.1 * rng.normal(size=b.shape)
+    x, _ = nnls(a, b, maxiter=bound and 3 * a.shape[1] - bound)  # which rules out the Gram matrix
+    assert_allclose(x.T, [scipy.optimize.nnls(a, column)[0] for column in b.T], atol=1e-8)
+
+
+def test_of_equal_columns_the_same_is_used_as_in_scipy(isa):
+    a, b = np.eye(3)[:, [0, 0, 1, 2, 1]], np.array([1.0, 2, 3])
+    assert_allclose(nnls(a, b)[0], scipy.optimize.nnls(a, b)[0])
+
+
+def test_a_dense_solution_in_many_variables():
     rng = np.random.default_rng(2)
     a, b = rng.normal(size=(280, 260)), rng.normal(size=(280, 4))
     assert_optimal(a, b, *nnls(a, b))
