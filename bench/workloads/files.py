@@ -98,4 +98,4 @@ def _matrix() -> Iterator[Row]:
 
 
 WORKLOADS = {"R0": lambda: _mzml("R0", 30)}
-ON_REQUEST = {"R1": lambda: _mzml("R1", 500, goal=1 / 1.5), "R2": _matrix}
+ON_REQUEST = {"R0-large": lambda: _mzml("R0", 500), "R2": _matrix}

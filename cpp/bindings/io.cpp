@@ -3,10 +3,12 @@
 #include <string_view>
 
 #include "bindings/support.hpp"
+#include "io/arrays.hpp"
 #include "io/base64.hpp"
 #include "io/csv.hpp"
 #include "io/numbers.hpp"
 #include "io/numpress.hpp"
+#include "io/records.hpp"
 #include "runtime/buffer.hpp"
 
 namespace mzkern::bindings::of_io {
@@ -56,11 +58,97 @@ py::array decoded(const py::bytes& bytes) {
   return to_numpy(decode(std::string_view(bytes)));
 }
 
+py::bytes base64_bytes(std::string_view text) {
+  Buffer<std::uint8_t> bytes(io::base64_room(text.size()));
+  const std::optional<std::size_t> size = io::decode_base64(text, bytes.data());
+  if (!size) throw py::value_error("a binary array is not valid base64");
+  return {reinterpret_cast<const char*>(bytes.data()), *size};
+}
+
+io::ByKey<io::Term> terms_of(const py::list& rows) {
+  io::ByKey<io::Term> terms;
+  for (const py::handle row : rows) {
+    const auto [key, use, column, meaning] =
+        row.cast<std::tuple<std::string, int, int, std::string>>();
+    terms[key] = {static_cast<io::Term::Use>(use), column, meaning};
+  }
+  return terms;
+}
+
+// Only ASCII matters in these files, which often declare an encoding that they do not keep to.
+py::list strings_of(std::span<const std::string> texts) {
+  py::list list(texts.size());
+  for (std::size_t i = 0; i < texts.size(); ++i) {
+    PyObject* text = PyUnicode_DecodeUTF8(texts[i].data(), std::ssize(texts[i]), "replace");
+    if (!text) throw py::error_already_set();
+    PyList_SET_ITEM(list.ptr(), i, text);
+  }
+  return list;
+}
+
+// One loop over a file owns it, so dropping the GIL is safe.
+class RecordScanner {
+ public:
+  RecordScanner(bool is_mzxml, const py::list& terms)
+      : collector_(is_mzxml ? Format::mzxml : Format::mzml, terms_of(terms)) {}
+
+  void feed(const py::bytes& piece) {
+    const std::string_view bytes(piece);
+    const WithoutGil released;
+    scanner_.feed(bytes);
+  }
+
+  // The arrays of these records stay here until the next call.
+  py::tuple take() {
+    io::Records records = collector_.take();
+    arrays_ = std::move(records.arrays);
+    return py::make_tuple(
+        strings_of(records.forms), strings_of(records.texts), to_numpy(std::move(records.numbers)),
+        to_numpy(std::move(records.first_arrays)), to_numpy(std::move(records.array_numbers)));
+  }
+
+  py::bytes bytes_of(std::size_t array) const { return base64_bytes(arrays_.at(array)); }
+
+  py::tuple decode(const py::array& job_array, int threads) const {
+    const auto fields = span_of<const Index>(job_array);
+    std::vector<io::ArrayJob> jobs;
+    for (std::size_t i = 0; i + 3 < fields.size(); i += 4) {
+      jobs.push_back({fields[i], fields[i + 1], fields[i + 2], fields[i + 3]});
+    }
+    io::DecodedArrays decoded = run_without_gil(
+        threads, [&](Executor& executor) { return io::decode_arrays(arrays_, jobs, executor); });
+    const py::bytes outcomes(reinterpret_cast<const char*>(decoded.outcomes.data()), jobs.size());
+    return py::make_tuple(to_numpy(std::move(decoded.values)), to_numpy(std::move(decoded.offsets)),
+                          outcomes);
+  }
+
+  py::object file_form() const { return strings_of({&collector_.file_form(), 1})[0]; }
+  Index announced() const { return collector_.announced(); }
+  std::int64_t position() const { return scanner_.position(); }
+  bool is_complete() const { return scanner_.is_complete(); }
+
+ private:
+  using Format = io::RecordCollector::Format;
+
+  io::RecordCollector collector_;
+  io::XmlScanner scanner_{collector_};
+  std::vector<std::string> arrays_;
+};
+
 }  // namespace
 
 void bind(py::module_ module) {
-  module.def("decode_base64",
-             [](std::string_view text) { return py::bytes(io::decode_base64(text)); });
+  py::class_<RecordScanner>(module, "RecordScanner")
+      .def(py::init<bool, const py::list&>())
+      .def("feed", &RecordScanner::feed)
+      .def("take", &RecordScanner::take)
+      .def("bytes_of", &RecordScanner::bytes_of)
+      .def("decode", &RecordScanner::decode)
+      .def("file_form", &RecordScanner::file_form)
+      .def("announced", &RecordScanner::announced)
+      .def("position", &RecordScanner::position)
+      .def("is_complete", &RecordScanner::is_complete);
+  module.def("decode_base64", &base64_bytes);
   module.def("format_rows", &format_rows);
   module.def("parse_lines", &parse_lines);
   module.def("decode_numpress_linear", &decoded<io::decode_numpress_linear>);

@@ -2,7 +2,6 @@
 
 #include <array>
 #include <cstdint>
-#include <stdexcept>
 
 namespace mzkern::io {
 namespace {
@@ -23,9 +22,12 @@ std::uint32_t six_bits(char character) { return kSixBits[static_cast<unsigned ch
 
 }  // namespace
 
-std::string decode_base64(std::string_view text) {
-  std::string bytes(text.size() / 4 * 3 + 3, '\0');
-  char* out = bytes.data();
+std::optional<std::size_t> decode_base64(std::string_view text, std::uint8_t* out) {
+  const std::uint8_t* const first = out;
+  const std::size_t done =
+      on_active_isa([&](auto isa) { return decode_base64_vectors<isa()>(text, out); });
+  text.remove_prefix(done);
+  out += done / 4 * 3;
   std::uint32_t pending = 0;
   int pending_bits = 0;
   for (const char *next = text.data(), *end = next + text.size(); next != end;) {
@@ -35,19 +37,18 @@ std::string decode_base64(std::string_view text) {
       const auto c = six_bits(next[2]), d = six_bits(next[3]);
       if ((a | b | c | d) >= kSkipped) break;
       const std::uint32_t group = a << 18 | b << 12 | c << 6 | d;
-      for (const int shift : {16, 8, 0}) *out++ = static_cast<char>(group >> shift);
+      for (const int shift : {16, 8, 0}) *out++ = static_cast<std::uint8_t>(group >> shift);
     }
     if (next == end) break;
     if (*next == '=') pending_bits = 0;
     const std::uint32_t value = six_bits(*next++);
-    if (value == kInvalid) throw std::invalid_argument("a binary array is not valid base64");
+    if (value == kInvalid) return std::nullopt;
     if (value == kSkipped) continue;
     pending = pending << 6 | value;
     pending_bits += 6;
-    if (pending_bits >= 8) *out++ = static_cast<char>(pending >> (pending_bits -= 8));
+    if (pending_bits >= 8) *out++ = static_cast<std::uint8_t>(pending >> (pending_bits -= 8));
   }
-  bytes.resize(out - bytes.data());
-  return bytes;
+  return out - first;
 }
 
 }  // namespace mzkern::io

@@ -77,9 +77,7 @@ double value_of(std::string_view cell, const Dialect& dialect) {
   if (cell.empty() || cell == "NA" || cell == "N/A" || cell == "NaN" || cell == "nan") {
     return dialect.blank;
   }
-  const char *next = cell.data(), *end = next + cell.size();
-  const double value = take_number(next, end, dialect.decimal);
-  return next == end ? value : kNotANumber;
+  return parse_number(cell, dialect.decimal);
 }
 
 bool separates(char c, char separator) { return separator == ' ' ? is_blank(c) : c == separator; }
@@ -96,6 +94,12 @@ const char* end_of_cell(const char* next, const char* end, char separator) {
 }
 
 }  // namespace
+
+double parse_number(std::string_view text, char decimal) {
+  const char *next = text.data(), *end = next + text.size();
+  const double value = take_number(next, end, decimal);
+  return next == end ? value : kNotANumber;
+}
 
 Index parse_line(std::string_view line, const Dialect& dialect, std::span<const Index> targets,
                  std::span<double> values) {

@@ -14,6 +14,9 @@ struct Dialect {
   double blank;  // the value of a cell that is empty or says NA, N/A or NaN
 };
 
+// Returns the number that all of the text spells, rounded correctly, or NaN.
+double parse_number(std::string_view text, char decimal);
+
 // Stores cell c in values[targets[c]], unless that target is negative. A cell that is missing or
 // is no plain number becomes NaN, for the caller to look into. Numbers are rounded correctly.
 // Returns the number of cells, empty ones at the end included.

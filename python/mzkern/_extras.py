@@ -6,7 +6,8 @@ from mzkern._errors import MissingExtraError
 
 EXTRAS = {
     "plot": ("matplotlib", "plotly"),
-    "formats": ("opentfraw", "openpyxl"),
+    "formats": ("opentfraw", "openpyxl", "cramjam", "h5py", "hdf5plugin"),
+    "vendor": ("openreadout", "openmassspec_io"),
     "cluster": ("dask", "distributed", "dask_jobqueue", "zarr"),
     "sklearn": ("sklearn",),
 }

@@ -204,8 +204,8 @@ def test_an_array_that_expands_without_bound_is_refused(tmp_path, length, cause)
 
 
 def test_an_unknown_compression_is_not_read_as_numbers(tmp_path):
-    array = '<cvParam accession="MS:1003780" name="zstd compression"/>'
-    with pytest.raises(InputError, match="zstd compression is not supported"):
+    array = '<cvParam accession="MS:1003826" name="coordinate grid encoding"/>'
+    with pytest.raises(InputError, match="grid encoding is not supported"):
         list(io.read_run(mzml_with(tmp_path, array=array)))
 
 

@@ -100,8 +100,8 @@ class Reading(Selection):
     def peaks(self, path: PathLike, *, centroid: bool = False) -> PeakList:
         return io.read_peaks(path, centroid=centroid, **self.options())
 
-    def points(self, path: PathLike) -> SparseTraces:
-        return io.read_points(path, **self.options())
+    def points(self, path: PathLike, *, threads: int | None = None) -> SparseTraces:
+        return io.read_points(path, threads=threads, **self.options())
 
     def run(self, path: PathLike) -> Run:
         return io.read_run(path, progress=True, **self.of_scans())

@@ -16,12 +16,12 @@ _BINARY_FORMATS = {
     _THERMO_MAGIC: "thermo",
     b"CDF\x01": "andi",
     b"CDF\x02": "andi",
+    b"\x89HDF": "mzmlb",
     NPY_MAGIC: "npy",
 }
 _STORE_FORMATS = {"traces": "zarr", "run": "zarr-run"}
 _CONVERT = "convert it to mzML with ProteoWizard"
 _UNREADABLE = {
-    b"\x89HDF": f"HDF5 files (netCDF-4, mzMLb, mz5) are not read; {_CONVERT}",
     b"\xd0\xcf\x11\xe0": ".xls and .wiff files are not read; save it as .xlsx, CSV or mzML",
     b"SQLite format": f"SQLite files (.tdf, .uimf) are not read; {_CONVERT}",
     b"ITStrF01": "SurfaceLab's own files are not read; export a text table or imzML",

@@ -1,15 +1,15 @@
 """Opens input files, gzipped or not, and shows how far a long read has come."""
 
-import gzip
-import io
 import os
 import stat
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from mzkern._errors import InputError
+from mzkern._extras import is_installed
 from mzkern._progress import progress_bar
 from mzkern._reads import note_read
 from mzkern._typing import PathLike
@@ -18,6 +18,7 @@ from mzkern.io.store import Store, is_store
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = b"PK\x03\x04"
 _GZIP_MAGIC = b"\x1f\x8b"
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS
 _CHUNK_BYTES = 1 << 18  # stays in the cache between inflating and parsing
 
 
@@ -62,7 +63,7 @@ def is_gzipped(path: Path) -> bool:
         return stream.read(2) == _GZIP_MAGIC
 
 
-def chunks_of(source: PathLike, *, progress: bool = False) -> Iterator[bytes]:
+def chunks_of(source: PathLike, *, progress: bool = False, size: int = 0) -> Iterator[bytes]:
     """Yield the content of a file piece by piece, inflated if it is gzipped."""
     path = as_path(source)
     if store := source.store if isinstance(source, Source) else is_store(path) and Store(path):
@@ -74,22 +75,49 @@ def chunks_of(source: PathLike, *, progress: bool = False) -> Iterator[bytes]:
         path.open("rb") as raw,
         progress_bar(path.name, path.stat().st_size, "B", shown=progress) as report,
     ):
-        stream: io.BufferedIOBase = gzip.GzipFile(fileobj=raw) if is_gzipped(path) else raw
+        size = size or _CHUNK_BYTES
+        for chunk in (
+            _inflated(raw, size) if is_gzipped(path) else iter(lambda: raw.read(size), b"")
+        ):
+            yield chunk
+            report(raw.tell())
+
+
+def chunk_bytes(threads: int) -> int:
+    """Return the size of a piece that gives each thread its share."""
+    return _CHUNK_BYTES * threads
+
+
+def _inflated(raw: BinaryIO, size: int) -> Iterator[bytes]:
+    """Yield all that a gzip stream holds before any fault, which ``gzip`` does not promise."""
+    codec: Any = zlib
+    if is_installed("isal"):  # several times faster, but built for the common processors only
+        from isal import isal_zlib as codec
+    inflater, packed = codec.decompressobj(_GZIP_WINDOW), b""
+    while True:
+        packed = packed or raw.read(size)
+        if inflater.eof:  # another member may follow, or the zeros of a tape
+            if not packed:
+                return
+            if not (packed := packed.lstrip(b"\0")):
+                continue
+            inflater = codec.decompressobj(_GZIP_WINDOW)
         try:
-            while chunk := stream.read1(_CHUNK_BYTES):
-                yield chunk
-                report(raw.tell())
-        except EOFError:
-            raise DamagedStreamError("the gzip stream is cut short") from None
-        except (gzip.BadGzipFile, zlib.error) as error:
+            chunk = inflater.decompress(packed, size)
+        except codec.error as error:
             raise DamagedStreamError(f"the gzip stream is damaged ({error})") from None
+        if chunk:
+            yield chunk
+        elif not packed and not inflater.eof:
+            raise DamagedStreamError("the gzip stream is cut short")
+        packed = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
 
 
 def head_of(path: PathLike, size: int) -> bytes:
     """Return the first bytes of the content, inflated if the file is gzipped."""
     head = b""
     try:
-        for chunk in chunks_of(path):
+        for chunk in chunks_of(path, size=size):
             if len(head := head + chunk) >= size:
                 break
     except DamagedStreamError as error:

@@ -2,17 +2,27 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Unpack
 
 from mzkern._errors import InputError
+from mzkern._runtime import resolve_threads
 from mzkern._typing import PathLike
 from mzkern.io._detect import open_source
 from mzkern.io._files import Source
 from mzkern.io._selection import Options, Selection
 from mzkern.io.libraries import LIBRARY_FORMATS, read_spectra
-from mzkern.io.runs import AndiSource, ImzmlSource, MzmlSource, MzxmlSource, ThermoSource
+from mzkern.io.runs import (
+    AndiSource,
+    FileSource,
+    ImzmlSource,
+    MzmlbSource,
+    MzmlSource,
+    MzxmlSource,
+    ThermoSource,
+    traces_of,
+)
 from mzkern.io.store import Store, StoredScans
 from mzkern.io.tables import parse_table, read_arrays, read_rows
 from mzkern.signals import (
@@ -33,8 +43,9 @@ from mzkern.signals import (
     stream_traces,
 )
 
-_RUN_SOURCES: dict[str, Callable[[Path, bool], ScanSource]] = {
+_RUN_SOURCES: dict[str, type[FileSource]] = {
     "mzml": MzmlSource,
+    "mzmlb": MzmlbSource,
     "imzml": ImzmlSource,
     "mzxml": MzxmlSource,
     "andi": AndiSource,
@@ -52,6 +63,7 @@ def read_run(
     mz_range: Range | None = None,
     function: int | None = None,
     progress: bool = False,
+    threads: int | None = None,
 ) -> Run:
     """Open an mzML, mzXML, imzML, ANDI netCDF or Thermo .raw file as a run.
 
@@ -64,9 +76,11 @@ def read_run(
         raise InputError(
             f"{path}: this {kind} file is no run (mzML, mzXML, imzML, ANDI netCDF or Thermo .raw)"
         )
-    scans = (
-        StoredScans(source.store, progress) if source.store else _RUN_SOURCES[kind](path, progress)
-    )
+    scans: ScanSource
+    if source.store:
+        scans = StoredScans(source.store, progress)
+    else:
+        scans = _RUN_SOURCES[kind](path, progress, resolve_threads(threads))
     return Run(scans, name=str(path)).select(
         ms_level=ms_level,
         polarity=polarity,
@@ -81,6 +95,7 @@ def read_traces(
     *,
     missing: float | None = None,
     progress: bool = False,
+    threads: int | None = None,
     **options: Unpack[Options],
 ) -> IonTraces:
     """Read a matrix table, a depth profile or an array, or extract the traces of a run.
@@ -90,6 +105,7 @@ def read_traces(
     Args:
         missing: The value of empty cells in a table, such as NaN. By default 0, with a warning.
         progress: Show a bar on long reads, if there is a terminal.
+        threads: How many threads decode a run's arrays. By default, all that are usable.
         **options: ``ms_level``, ``polarity``, ``function``, ``time_range`` and ``mz_range`` as in
             ``Run.select``; ``scan_kind``, ``ppm``, ``da``, ``min_scans``, ``threshold`` and
             ``max_ions`` as in ``signals.extract_traces``. The ranges and the last three apply to
@@ -101,7 +117,10 @@ def read_traces(
     if isinstance(path, Sequence) and not isinstance(path, str | bytes):
         if not path:
             raise ValueError("path must name at least one file")
-        parts = [read_traces(one, missing=missing, progress=progress, **options) for one in path]
+        parts = [
+            read_traces(one, missing=missing, progress=progress, threads=threads, **options)
+            for one in path
+        ]
         try:
             return join_traces(parts, ppm=selection.ppm, da=selection.da)
         except ValueError as error:
@@ -109,9 +128,11 @@ def read_traces(
     source = open_source(path)
     path = source.path
     if store := matrix_store(source, selection):
-        return _load(_stored_traces(store, selection), path)
+        return _load(_stored_traces(store, selection, missing), path)
+    if monitored := _monitored_traces(source, selection):
+        return monitored
     if source.kind in RUN_FORMATS:
-        run = read_run(source, progress=progress, **selection.of_scans())
+        run = read_run(source, progress=progress, threads=threads, **selection.of_scans())
         return extract_traces(run, **selection.of_ions())
     content = read_whole(source, missing=missing, progress=progress, **selection.of_columns())
     if not isinstance(content, IonTraces):
@@ -123,35 +144,53 @@ def read_traces(
 
 
 def read_points(
-    path: PathLike, *, progress: bool = False, **options: Unpack[Options]
+    path: PathLike,
+    *,
+    progress: bool = False,
+    threads: int | None = None,
+    **options: Unpack[Options],
 ) -> SparseTraces:
     """As ``read_traces``, but hold only the measured points. A run's matrix is never made."""
     selection, source = Selection(**options), open_source(path)
+    if monitored := _monitored_traces(source, selection):
+        return SparseTraces.of(monitored)
     if source.kind not in RUN_FORMATS:
-        return SparseTraces.of(read_traces(source, progress=progress, **options))
-    run = read_run(source, progress=progress, **selection.of_scans())
+        return SparseTraces.of(read_traces(source, progress=progress, threads=threads, **options))
+    run = read_run(source, progress=progress, threads=threads, **selection.of_scans())
     return extract_points(run, **selection.of_ions())
 
 
 @contextlib.contextmanager
 def open_traces(
-    path: PathLike, *, progress: bool = False, **options: Unpack[Options]
+    path: PathLike,
+    *,
+    progress: bool = False,
+    threads: int | None = None,
+    **options: Unpack[Options],
 ) -> Iterator[TraceStream]:
     """As ``read_traces``, but yield a stream of row blocks. A run's matrix is never held whole."""
     selection, source = Selection(**options), open_source(path)
     if store := matrix_store(source, selection):
         yield _stored_traces(store, selection)
         return
-    if source.kind not in RUN_FORMATS:
-        yield TraceStream.of(read_traces(source, progress=progress, **options))
+    if monitored := _monitored_traces(source, selection):
+        yield TraceStream.of(monitored)
         return
-    run = read_run(source, progress=progress, **selection.of_scans())
+    if source.kind not in RUN_FORMATS:
+        yield TraceStream.of(read_traces(source, progress=progress, threads=threads, **options))
+        return
+    run = read_run(source, progress=progress, threads=threads, **selection.of_scans())
     with stream_traces(run, **selection.of_ions()) as stream:
         yield stream
 
 
 def read_peaks(
-    path: PathLike, *, centroid: bool = False, progress: bool = False, **options: Unpack[Options]
+    path: PathLike,
+    *,
+    centroid: bool = False,
+    progress: bool = False,
+    threads: int | None = None,
+    **options: Unpack[Options],
 ) -> PeakList:
     """Read a peak list, in the order of the file, or average the scans of a run or a matrix.
 
@@ -160,8 +199,10 @@ def read_peaks(
     """
     selection, source = Selection(**options), open_source(path)
     path = source.path
+    if monitored := _monitored_traces(source, selection):
+        return monitored.mean_spectrum()
     if source.kind in RUN_FORMATS:
-        run = read_run(source, progress=progress, **selection.of_scans())
+        run = read_run(source, progress=progress, threads=threads, **selection.of_scans())
         return average_spectrum(run, **selection.of_ions())
     matrix: IonTraces | TraceStream
     if store := matrix_store(source, selection):
@@ -179,6 +220,20 @@ def read_peaks(
     return centroid_of(peaks) if centroid else peaks
 
 
+def _monitored_traces(source: Source, selection: Selection) -> IonTraces | None:
+    """Return the traces of an SRM or SIM file, which holds chromatograms in place of scans."""
+    if source.kind not in _RUN_SOURCES:
+        return None
+    if not (chromatograms := _RUN_SOURCES[source.kind](source.path).chromatograms()):
+        return None
+    wanted = [one for one in chromatograms if one.polarity in (None, selection.polarity)]
+    try:
+        traces = traces_of((selection.polarity and wanted) or chromatograms)
+    except ValueError as error:
+        raise InputError(f"{source.path}: {error}") from None
+    return selection.apply_to_traces(traces, source.path)
+
+
 def matrix_store(source: Source, selection: Selection) -> Store | None:
     """Return the store whose matrix serves. With any option, a run is extracted anew."""
     if source.store and source.kind == "zarr-run":
@@ -186,8 +241,8 @@ def matrix_store(source: Source, selection: Selection) -> Store | None:
     return source.store if source.kind == "zarr" else None
 
 
-def _stored_traces(store: Store, selection: Selection) -> TraceStream:
-    stream = store.traces()
+def _stored_traces(store: Store, selection: Selection, missing: float | None = None) -> TraceStream:
+    stream = store.traces(missing)
     scans, ions = selection.masks(stream, store.path)
     return stream.take(scans=scans, ions=ions)
 

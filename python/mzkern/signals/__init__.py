@@ -38,7 +38,11 @@ from mzkern.signals._scaling import (
     scaling_divisors as scaling_divisors,
     scaling_measure as scaling_measure,
 )
-from mzkern.signals._scan import NO_POINTS as NO_POINTS
+from mzkern.signals._scan import (
+    NO_POINTS as NO_POINTS,
+    set_points as set_points,
+    unchecked_scan as unchecked_scan,
+)
 from mzkern.signals._sparse import SparseTraces as SparseTraces
 from mzkern.signals._stream import Traces as Traces
 from mzkern.signals._tolerance import given_tolerance as given_tolerance

@@ -25,6 +25,10 @@ class ScanSource(ABC):
     def scans(self, wanted: ScanTest) -> Iterator[Scan]:
         """Yield the scans that pass, testing each one before its points are decoded."""
 
+    def scans_between(self, wanted: ScanTest, start: float, end: float) -> Iterator[Scan]:
+        """As ``scans``, where none passes outside these times. A source with an index gains."""
+        return self.scans(wanted)
+
 
 @dataclass(frozen=True)
 class _InMemory(ScanSource):
@@ -65,19 +69,23 @@ class Run:
         self.name = name
         self._source = scans
         self._tests: tuple[ScanTest, ...] = ()
-        self._mz_range = (-math.inf, math.inf)
+        self._mz_range = self._times = (-math.inf, math.inf)
 
     def __repr__(self) -> str:
         return f"Run({self.name!r})" if self.name else "Run(in memory)"
 
     def __iter__(self) -> Iterator[Scan]:
-        scans = self._source.scans(self._passes)
+        wanted = self._tests[0] if len(self._tests) == 1 else self._passes
+        if self._times == (-math.inf, math.inf):
+            scans = self._source.scans(wanted)
+        else:
+            scans = self._source.scans_between(wanted, *self._times)
         if self._mz_range == (-math.inf, math.inf):
             return scans
         return (scan.between(*self._mz_range) for scan in scans)
 
     def _passes(self, scan: Scan) -> bool:
-        return all(test(scan) for test in self._tests)
+        return not self._tests or all(test(scan) for test in self._tests)
 
     def uncropped(self) -> tuple["Run", tuple[float, float] | None]:
         """Return the run without its m/z range, and that range if it has one."""
@@ -132,7 +140,9 @@ class Run:
         )
         low, high = as_range(mz_range, "mz_range")
         narrowed = copy.copy(self)
-        narrowed._tests = (*self._tests, selection, *([where] if where else []))
+        narrowed._tests += (selection,) if selection != _Selection(None, None, None, None) else ()
+        narrowed._tests += (where,) if where else ()
+        narrowed._times = selection.times or self._times
         narrowed._mz_range = (max(low, self._mz_range[0]), min(high, self._mz_range[1]))
         return narrowed
 

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -101,3 +101,24 @@ class Scan(ShownAsTable):
         if (mobility := self.point_mobility()) is not None:
             columns["mobility"] = mobility
         return pd.DataFrame(columns)
+
+
+# A scan's own constructor takes longer than decoding a short spectrum does. This twin has the same
+# layout, but is not frozen and checks nothing.
+_Draft = dataclasses.make_dataclass(
+    "_Draft", [field.name for field in dataclasses.fields(Scan)], bases=(ShownAsTable,), slots=True
+)
+
+
+def unchecked_scan(*fields: Any) -> Scan:
+    """Return a scan from all of its fields in order. For readers, which vouch for them."""
+    scan: Scan = _Draft(*fields)
+    scan.__class__ = Scan
+    return scan
+
+
+def set_points(scan: Scan, mz: Doubles, intensity: Doubles) -> Scan:
+    """Give a reader's own scan its points: contiguous float64, of one length, by rising m/z."""
+    object.__setattr__(scan, "mz", mz)
+    object.__setattr__(scan, "intensity", intensity)
+    return scan

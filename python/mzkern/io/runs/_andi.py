@@ -14,17 +14,15 @@ from mzkern._errors import InputError, MzkernWarning
 from mzkern._progress import progress_bar
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.io.runs._binary import check_points
-from mzkern.signals import NO_POINTS, Scan, ScanSource, ScanTest
+from mzkern.io.runs._source import FileSource
+from mzkern.signals import NO_POINTS, Scan, ScanTest
 
 _NEEDED = ("scan_index", "mass_values", "intensity_values")
 _FILL_VALUE = 9e36  # netCDF writes a little more than this where there is no value
 
 
 @dataclass(frozen=True)
-class AndiSource(ScanSource):
-    path: Path
-    progress: bool = False
-
+class AndiSource(FileSource):
     def scans(self, wanted: ScanTest) -> Iterator[Scan]:
         with _mapped(self.path) as file:
             try:

@@ -3,107 +3,85 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
-from mzkern._core.io import decode_base64
-from mzkern._errors import InputError
-from mzkern._typing import Doubles
-from mzkern.io.runs._binary import Encoding, check_points
-from mzkern.io.runs._scan_filter import fields_in
-from mzkern.io.runs._xml import RecordParser, as_float, as_int
-from mzkern.signals import NO_POINTS, Scan, ScanSource, ScanTest
+from mzkern.io.runs._binary import Encoding
+from mzkern.io.runs._records import ArrayForm, Form, ScanMaker
+from mzkern.io.runs._scan_filter import with_filter
+from mzkern.io.runs._source import FileSource
+from mzkern.io.runs._xml import Params, Row, Terms, as_float, as_int, batches_of
+from mzkern.signals import NO_POINTS, Scan, ScanTest, unchecked_scan
 
 _NUMBER = r"([0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?)"
 _DURATION = re.compile(rf"(-)?P(?:{_NUMBER}D)?T?(?:{_NUMBER}H)?(?:{_NUMBER}M)?(?:{_NUMBER}S)?")
 _SECONDS = (86400, 3600, 60, 1)
+_ROLES = {"m/z-int": "pairs", "m/z": "mz", "intensity": "intensity"}
+_TERMS = Terms(
+    is_mzxml=True,
+    in_form=(
+        *("@msLevel", "@polarity", "@centroided", "@scanType"),
+        *("@precision", "@compressionType", "@contentType", "@pairOrder"),
+    ),
+    texts=("@num", "@filterLine", "@retentionTime"),
+    numbers={
+        "@peaksCount": "number of peaks",
+        "@collisionEnergy": "collision energy",
+        "precursorMz": "precursor m/z",
+        "@precursorCharge": "charge",
+        "@compensationVoltage": "FAIMS voltage",
+        **dict.fromkeys(("@startMz", "@endMz"), "scan window"),
+    },
+)
 
 
-@dataclass(slots=True)
-class _ScanElement:
-    attributes: dict[str, str]
-    precursor: tuple[dict[str, str], str] | None = None
-    peaks: list[tuple[dict[str, str], str]] = field(default_factory=list)
-
-
-class _Parser(RecordParser[_ScanElement]):
-    array_tag = re.compile(rb"""<peaks(?:\s+\w+="[^<>"]*")*\s*>""")
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(path)
-        self.centroided: str | None = None  # for the whole file
-        self._scan: _ScanElement | None = None
-        self._attributes: dict[str, str] = {}
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        if tag == "scan":
-            self._finish_scan()  # a parent's own peaks come before its children
-            self._scan = _ScanElement(attributes)
-        elif tag in ("peaks", "precursorMz"):
-            self._attributes = attributes
-            self.begin_text()
-        elif tag == "msRun" and (count := attributes.get("scanCount", "")).isdecimal():
-            self.declared_count = int(count)
-        elif tag == "dataProcessing":
-            self.centroided = attributes.get("centroided", self.centroided)
-
-    def end(self, tag: str) -> None:
-        if tag == "scan":
-            self._finish_scan()
-        elif tag in ("peaks", "precursorMz"):
-            content = (self._attributes, self.take_text().strip())
-            if self._scan is None:
-                raise ValueError(f"<{tag}> stands outside its scan")
-            if tag == "peaks":
-                self._scan.peaks.append(content)
-            else:
-                self._scan.precursor = self._scan.precursor or content
-
-    def _finish_scan(self) -> None:
-        if self._scan:
-            self.finished.append(self._scan)
-        self._scan = None
-
-
-@dataclass(frozen=True)
-class MzxmlSource(ScanSource):
-    path: Path
-    progress: bool = False
-
+class MzxmlSource(FileSource):
     def scans(self, wanted: ScanTest) -> Iterator[Scan]:
-        parser = _Parser(self.path)
-        for count, element in enumerate(parser.records(progress=self.progress), start=1):
-            try:
-                header = _header(element, parser.centroided)
-                if not wanted(Scan(NO_POINTS, NO_POINTS, **header)):
-                    continue
-                scan = Scan(*_points(element), **header)
-            except ValueError as error:
-                raise InputError(f"{self.path}: spectrum {count}: {error}") from None
-            yield scan
+        batches = batches_of(self.path, self.chunks, _TERMS)
+        return ScanMaker(self.path, _ScanForm, self.threads).scans(batches, wanted)
 
 
-def _header(element: _ScanElement, centroided: str | None) -> dict[str, Any]:
-    get = element.attributes.get
-    precursor, precursor_mz = element.precursor or ({}, "")
-    energy, charge = get("collisionEnergy"), precursor.get("precursorCharge")
-    centroided = get("centroided", centroided)
-    low, high, voltage = get("startMz"), get("endMz"), get("compensationVoltage")
-    return {
-        "time": _seconds(get("retentionTime", "").strip()),
-        "ms_level": as_int(get("msLevel") or "1", "MS level") or 1,
-        "polarity": {"+": "positive", "-": "negative"}.get(get("polarity", "")),
-        "centroided": None if centroided is None else centroided in ("1", "true"),
-        "collision_energy": as_float(energy, "collision energy") if energy else None,
-        "precursor_mz": as_float(precursor_mz, "precursor m/z") if precursor_mz else None,
-        "precursor_charge": as_int(charge, "charge") if charge else None,
-        "sim": get("scanType") == "SIM",
-        "faims_voltage": as_float(voltage, "FAIMS voltage") if voltage else None,
-        "mz_window": (as_float(low, "m/z"), as_float(high, "m/z")) if low and high else None,
-        **fields_in(get("filterLine", "")),
-        "id": f"scan={get('num', '')}",
-    }
+class _ScanForm(Form):
+    def __init__(self, params: Params, arrays: list[Params], file_params: Params) -> None:
+        self._level = as_int(_value(params, "msLevel") or "1", "MS level") or 1
+        self._polarity = {"+": "positive", "-": "negative"}.get(_value(params, "polarity"))
+        centroided = _value(params, "centroided") or _value(file_params, "centroided")
+        self._centroided = centroided in ("1", "true") if centroided else None
+        self._sim = _value(params, "scanType") == "SIM"
+        self.arrays = [
+            ArrayForm(place, role, array, _encoding_of)
+            for place, array in enumerate(arrays)
+            if (role := _ROLES.get(_value(array, "contentType", "pairOrder") or "m/z-int"))
+        ]
+
+    def header(self, texts: tuple[str, ...], numbers: Row) -> Scan:
+        number, scan_filter, duration = texts
+        _, energy, precursor, charge, voltage, low, high = numbers
+        scan = unchecked_scan(
+            NO_POINTS,
+            NO_POINTS,
+            _seconds(duration.strip()),
+            self._level,
+            self._polarity,
+            None,
+            "",
+            self._centroided,
+            energy,
+            precursor,
+            None if charge is None else as_int(charge, "charge"),
+            None,
+            "",
+            None,
+            f"scan={number}",
+            None if low is None or high is None else (low, high),
+            self._sim,
+            None,
+            voltage,
+        )
+        return with_filter(scan, scan_filter) if scan_filter else scan
+
+
+def _value(params: Params, *names: str) -> str:
+    values = (params[f"@{name}"].value for name in names if f"@{name}" in params)
+    return next(filter(None, values), "")
 
 
 def _seconds(duration: str) -> float:
@@ -117,29 +95,9 @@ def _seconds(duration: str) -> float:
     return float(-total if sign else total)
 
 
-def _points(element: _ScanElement) -> tuple[Doubles, Doubles]:
-    declared = as_int(element.attributes.get("peaksCount") or "0", "number of peaks")
-    mz = intensity = NO_POINTS
-    for attributes, text in element.peaks:
-        content = attributes.get("contentType") or attributes.get("pairOrder") or "m/z-int"
-        if content == "m/z-int":
-            pairs = _decode(attributes, text, 2 * declared)
-            mz, intensity = pairs[0::2], pairs[1::2]
-        elif content == "m/z":
-            mz = _decode(attributes, text, declared)
-        elif content == "intensity":
-            intensity = _decode(attributes, text, declared)
-    # Converters write one pair of zeros for an empty scan.
-    if declared == 0 and not mz.any():
-        return NO_POINTS, NO_POINTS
-    check_points(mz, intensity, declared)
-    return mz, intensity
-
-
-def _decode(attributes: dict[str, str], text: str, length: int) -> Doubles:
-    precision = attributes.get("precision") or "32"
-    compression = attributes.get("compressionType") or "none"
+def _encoding_of(params: Params) -> Encoding:
+    precision = _value(params, "precision") or "32"
+    compression = _value(params, "compressionType") or "none"
     if precision not in ("32", "64") or compression not in ("none", "zlib"):
         raise ValueError(f"precision {precision!r} with compression {compression!r} is not known")
-    encoding = Encoding(">f4" if precision == "32" else ">f8", zlib=compression == "zlib")
-    return encoding.decode(decode_base64(text), length)
+    return Encoding(">f4" if precision == "32" else ">f8", "zlib" if compression == "zlib" else "")

@@ -21,11 +21,20 @@ def fields_in(scan_filter: str) -> dict[str, Any]:
     if "SIM" in scan_filter.split():
         fields["sim"] = True
     for name, key in _SETTINGS.items():
-        if setting := re.search(rf"\b{key}=(-?{_NUMBER})", scan_filter):
+        if f"{key}=" in scan_filter and (
+            setting := re.search(rf"\b{key}=(-?{_NUMBER})", scan_filter)
+        ):
             fields[name] = float(setting[1])
     if ends := [float(end) for pair in _RANGE.findall(scan_filter) for end in pair]:
         fields["mz_window"] = (min(ends), max(ends))
     return fields
+
+
+def with_filter(scan: Scan, scan_filter: str) -> Scan:
+    """Complete a scan that is still being made. Its filter overrules its other parameters."""
+    for name, value in fields_in(scan_filter).items():
+        object.__setattr__(scan, name, value)
+    return scan
 
 
 def filter_of(scan: Scan) -> str:

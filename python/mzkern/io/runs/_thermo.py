@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,12 @@ from mzkern._progress import progress_bar
 from mzkern._typing import Doubles
 from mzkern.io.runs._binary import check_points
 from mzkern.io.runs._scan_filter import fields_in
-from mzkern.signals import NO_POINTS, Scan, ScanSource, ScanTest
+from mzkern.io.runs._source import FileSource
+from mzkern.signals import NO_POINTS, Scan, ScanTest
 
 
 @dataclass(frozen=True)
-class ThermoSource(ScanSource):
-    path: Path
-    progress: bool = False
-
+class ThermoSource(FileSource):
     def __post_init__(self) -> None:
         require("opentfraw", f"{self.path}: reading Thermo .raw")
 

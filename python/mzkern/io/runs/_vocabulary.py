@@ -1,6 +1,7 @@
 """The few terms of the PSI-MS and imaging vocabularies that reading and writing mzML needs."""
 
 from mzkern._core import io as _native
+from mzkern.io.runs._binary import Encoding
 
 MS_LEVEL = "MS:1000511"
 MS1_SPECTRUM = "MS:1000579"
@@ -18,15 +19,19 @@ WINDOW_LOW, WINDOW_HIGH = "MS:1000501", "MS:1000500"
 FAIMS_VOLTAGE = "MS:1001581"
 SELECTED_MZ = "MS:1000744"
 ISOLATION_TARGET = "MS:1000827"
+PRODUCT_TARGET = f"product {ISOLATION_TARGET}"
 CHARGE = "MS:1000041"
 DRIFT_TIME = "MS:1002476"
 INVERSE_MOBILITY = "MS:1002815"
 POSITION = ("IMS:1000050", "IMS:1000051", "IMS:1000052")
 # Electromagnetic radiation, emission, absorption, and the obsolete term for a diode array.
 LIGHT_SPECTRA = ("MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620")
+# Of a selected ion current, selected-ion monitoring, and selected or consecutive reactions.
+ION_CHROMATOGRAMS = ("MS:1000627", "MS:1001472", "MS:1001473", "MS:1001474")
 
 MZ_ARRAY = "MS:1000514"
 INTENSITY_ARRAY = "MS:1000515"
+TIME_ARRAY = "MS:1000595"
 WAVELENGTH_ARRAY = "MS:1000617"
 NON_STANDARD_ARRAY = "MS:1000786"
 MOBILITY_ARRAYS = {  # with the unit that each implies
@@ -48,13 +53,32 @@ NUMBER_TYPES = {
     "IMS:1100001": "<i2",
 }
 NO_COMPRESSION, ZLIB = "MS:1000576", "MS:1000574"
-WITH_ZLIB = (ZLIB, "MS:1002746", "MS:1002747", "MS:1002748", "MS:1003088")
-NUMPRESS = {
-    **dict.fromkeys(("MS:1002312", "MS:1002746"), _native.decode_numpress_linear),
-    **dict.fromkeys(("MS:1002313", "MS:1002747"), _native.decode_numpress_integer),
-    **dict.fromkeys(("MS:1002314", "MS:1002748"), _native.decode_numpress_logged),
+_LINEAR, _INTEGER = _native.decode_numpress_linear, _native.decode_numpress_integer
+_LOGGED = _native.decode_numpress_logged
+ENCODINGS = {
+    NO_COMPRESSION: Encoding(""),
+    ZLIB: Encoding("", "zlib"),
+    "MS:1002312": Encoding("", "", _LINEAR),
+    "MS:1002313": Encoding("", "", _INTEGER),
+    "MS:1002314": Encoding("", "", _LOGGED),
+    "MS:1002746": Encoding("", "zlib", _LINEAR),
+    "MS:1002747": Encoding("", "zlib", _INTEGER),
+    "MS:1002748": Encoding("", "zlib", _LOGGED),
+    "MS:1003088": Encoding("", "zlib"),  # with digits cut off, which a reader need not know
+    "MS:1003089": Encoding("", "zlib", transform="delta"),
+    "MS:1003090": Encoding("", "zlib", transform="linear"),
+    "MS:1003780": Encoding("", "zstd"),
+    "MS:1003781": Encoding("", "zstd", transform="shuffle"),
+    "MS:1003782": Encoding("", "zstd", transform="dictionary"),
+    "MS:1003783": Encoding("", "zstd", _LINEAR),
+    "MS:1003784": Encoding("", "zstd", _INTEGER),
+    "MS:1003785": Encoding("", "zstd", _LOGGED),
+    "IMS:1005001": Encoding("", "xz"),
+    "IMS:1005002": Encoding("", "lz4"),
+    "IMS:1005003": Encoding("", "zstd"),
 }
 
+DATASET, DATASET_OFFSET, DATASET_LENGTH = "MS:1002841", "MS:1002842", "MS:1002843"  # mzMLb
 EXTERNAL_OFFSET = "IMS:1000102"
 EXTERNAL_LENGTH = "IMS:1000103"
 EXTERNAL_BYTES = "IMS:1000104"

@@ -1,136 +1,151 @@
-"""Streams an XML file through expat. No tree is built, and no entity is expanded or fetched."""
+"""Streams the records of an XML file through the native scanner, a batch at a time."""
 
 import codecs
-import re
+import functools
+import html
+import itertools
 import warnings
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import ClassVar, Generic, NoReturn, TypeVar
-from xml.parsers import expat
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from mzkern._core.io import RecordScanner
 from mzkern._errors import InputError, MzkernWarning
-from mzkern.io._files import chunks_of, head_of
+from mzkern._typing import Doubles
 from mzkern.io._text import marked_encoding
 from mzkern.io.runs._binary import MAX_POINTS
 
-_Record = TypeVar("_Record")
-
-_MAX_TAG_BYTES = 8 << 20  # expat parses an unfinished tag anew with every chunk
 _MAX_BYTES_WITHOUT_RECORD = 40 * MAX_POINTS  # three arrays of doubles in base64, with room to spare
-_MAX_DEPTH = 100
-_TO_ASCII = bytes(range(128)) + b"_" * 128
+_HEAD_BYTES = 512  # tell the encoding
+_USES = ("form", "text", "first", "least", "greatest", "array")  # as in cpp/io/records.hpp
 
 
-class RecordParser(ABC, Generic[_Record]):
-    """Collects the records of a file, such as its spectra, from the events of the parser."""
+class Param(NamedTuple):
+    name: str
+    value: str
+    unit_accession: str
+    unit_name: str
 
-    array_tag: ClassVar[re.Pattern[bytes]]  # the start tag of an array in base64
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.declared_count = 0  # of records, if the file states it
-        self.finished: list[_Record] = []
-        self._depth = 0
-        self._text: list[str] = []
-        self._text_tag_at = -1  # the place of the last tag whose text is kept
-        self._parsed = 0  # bytes given to expat
-        self._in_array = False  # expat has read an array's start tag, and nothing since
-        # Only ASCII matters here, and files often declare an encoding that they do not keep to.
-        self._is_wide = (marked_encoding(head_of(path, 512)) or "").startswith("utf-16")
-        self._parser = parser = expat.ParserCreate(None if self._is_wide else "UTF-8")
-        parser.buffer_text, parser.buffer_size = True, 1 << 18
-        parser.StartElementHandler = self._on_start
-        parser.EndElementHandler = self._on_end
-        parser.EntityDeclHandler = self._refuse_entity
+# Each cvParam by its accession, each userParam by its name, and each attribute by "@" and its name.
+Params: TypeAlias = dict[str, Param]
+Row: TypeAlias = list[Any]  # floats, and None where the file gives no number
 
-    @abstractmethod
-    def start(self, tag: str, attributes: dict[str, str]) -> None: ...
 
-    @abstractmethod
-    def end(self, tag: str) -> None: ...
+@dataclass(frozen=True)
+class Terms:
+    """What to collect. A number maps its key to its meaning; columns go in the order given."""
 
-    def begin_text(self) -> None:
-        """Keep the text that follows, until ``take_text``."""
-        self._parser.CharacterDataHandler = self._text.append
-        self._text_tag_at = self._parser.CurrentByteIndex
+    is_mzxml: bool
+    in_form: Sequence[str]
+    texts: Sequence[str]
+    numbers: Mapping[str, str]
+    array_numbers: Mapping[str, str] = field(default_factory=dict)
+    extremes: Mapping[str, str] = field(default_factory=dict)  # else the first number counts
 
-    def take_text(self) -> str:
-        self._parser.CharacterDataHandler = None
-        text = "".join(self._text)
-        self._text.clear()
-        return text
+    def column(self, key: str) -> int:
+        return list(self.numbers).index(key)
 
-    def records(self, *, progress: bool) -> Iterator[_Record]:
-        """Yield each record. A fault is an InputError that says how far the file was read."""
-        count = fed = fed_at_last_record = 0
-        at_end = False
-        try:
-            for chunk in chunks_of(self.path, progress=progress):
-                if not fed:
-                    chunk = chunk.removeprefix(codecs.BOM_UTF8).lstrip(b" \t\r\n")
-                if not (self._is_wide or chunk.isascii()):
-                    chunk = chunk.translate(_TO_ASCII)
-                self._feed(chunk)
-                fed += len(chunk)
-                if self.finished:
-                    count, fed_at_last_record = count + len(self.finished), fed
-                    ready, self.finished = self.finished, []
-                    yield from ready
-                if self._parsed - self._parser.CurrentByteIndex > _MAX_TAG_BYTES:
-                    raise ValueError("an XML tag or comment does not end")
-                if fed - fed_at_last_record > _MAX_BYTES_WITHOUT_RECORD:
-                    raise ValueError("gigabytes follow with no spectrum in them")
-            at_end = True
-            self._parser.Parse(b"", True)
-            yield from self.finished  # expat may put off the last chunk until now
-        except expat.ExpatError as error:
-            cause = f"the XML is damaged ({expat.ErrorString(error.code)})"
-            self._fail(count, "the file is cut short" if at_end else cause)
-        except InputError:
-            raise
-        except ValueError as error:
-            self._fail(count, str(error))
-        if (count := count + len(self.finished)) < self.declared_count:
-            message = f"the file announces {self.declared_count} spectra, but holds {count}"
-            warnings.warn(f"{self.path}: {message}", MzkernWarning, stacklevel=2)
+    def scanner(self) -> RecordScanner:
+        rows = [(key, "form", 0, "") for key in self.in_form]
+        rows += [(key, "text", column, "") for column, key in enumerate(self.texts)]
+        for use, numbers in (("first", self.numbers), ("array", self.array_numbers)):
+            for column, (key, meaning) in enumerate(numbers.items()):
+                rows.append((key, self.extremes.get(key, use), column, meaning))
+        return RecordScanner(self.is_mzxml, [(k, _USES.index(use), *r) for k, use, *r in rows])  # type: ignore[misc]
 
-    def _feed(self, chunk: bytes) -> None:
-        """Parse a chunk. Base64 is most of a file and slow to parse, so it goes around expat."""
-        done = 0
-        while done < len(chunk):
-            if self._in_array:
-                end = len(chunk) if (found := chunk.find(b"<", done)) < 0 else found
-                text = chunk[done:end].decode("ascii")
-                if not any(special in text for special in "&\n\r"):  # expat must count the lines
-                    self._text.append(text)
-                    if (done := end) == len(chunk):
-                        return
-            tag = None if self._is_wide else self.array_tag.search(chunk, done)
-            end = tag.end() if tag else len(chunk)
-            self._parser.Parse(chunk[done:end], False)
-            self._parsed += end - done
-            # What looks like a tag may stand in a comment, so expat has to confirm it.
-            self._in_array = tag is not None and self._text_tag_at == self._parsed - len(tag[0])
-            done = end
 
-    def _fail(self, count: int, cause: str) -> NoReturn:
-        line, count = self._parser.CurrentLineNumber, count + len(self.finished)
-        raise InputError(f"{self.path}: line {line}, after {count} spectra: {cause}") from None
+def parse_form(form: str) -> list[Params]:
+    """Return the parameters of a record, which start with its tag, and then those of each array."""
+    parts = []
+    for part in form.split("\x1d"):
+        params: Params = {}
+        for param in part.split("\x1e")[:-1]:
+            key, *fields = param.split("\x1f")
+            params.setdefault(key, Param(*map(html.unescape, fields)))
+        parts.append(params)
+    return parts
 
-    def _on_start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._depth += 1
-        if self._depth > _MAX_DEPTH:
-            raise ValueError(f"the XML is nested more than {_MAX_DEPTH} deep")
-        self.start(tag.rpartition(":")[2] if ":" in tag else tag, attributes)
 
-    def _on_end(self, tag: str) -> None:
-        self._depth -= 1
-        if tag != "cvParam":  # most elements are, and they end where they start
-            self.end(tag.rpartition(":")[2])
+class Batch:
+    """The records that ended in one piece of a file. Their arrays last until the next piece."""
 
-    def _refuse_entity(self, name: str, *_: object) -> NoReturn:
-        raise ValueError(f"the file declares the XML entity {name!r}; entities are not expanded")
+    def __init__(self, scanner: RecordScanner, terms: Terms, before: int) -> None:
+        self.scanner, self.before, self._terms = scanner, before, terms
+        self.forms, texts, numbers, first_arrays, self._array_numbers = scanner.take()
+        self.texts = list(zip(*[iter(texts)] * len(terms.texts), strict=True))
+        self.numbers = _rows(numbers, len(terms.numbers))
+        self.first_arrays: list[int] = first_arrays.tolist()
+
+    @functools.cached_property
+    def array_numbers(self) -> list[Row]:
+        return _rows(self._array_numbers, len(self._terms.array_numbers))
+
+
+def _rows(numbers: Doubles, columns: int) -> list[Row]:
+    cells = np.full(len(numbers), None, object)
+    given = ~np.isnan(numbers)
+    cells[given] = numbers[given]
+    rows: list[Row] = cells.reshape(-1, columns).tolist()
+    return rows
+
+
+def batches_of(
+    path: Path, pieces: Callable[[], Iterable[bytes]], terms: Terms, *, is_whole: bool = True
+) -> Iterator[Batch]:
+    """Yield all records. A fault is an InputError that says how far the file was read."""
+    scanner = terms.scanner()
+    count = last_record_at = 0
+    try:
+        for piece in _as_utf8(pieces()):
+            scanner.feed(piece)
+            if (batch := Batch(scanner, terms, count)).forms:
+                count, last_record_at = count + len(batch.forms), scanner.position()
+                yield batch
+            if scanner.position() - last_record_at > _MAX_BYTES_WITHOUT_RECORD:
+                raise ValueError("gigabytes follow with no spectrum in them")
+        if is_whole and not scanner.is_complete():
+            raise ValueError("the file is cut short")
+    except InputError:
+        raise
+    except ValueError as error:
+        if (batch := Batch(scanner, terms, count)).forms:
+            yield batch
+        place = (
+            f"line {_line_at(pieces(), scanner.position())}" if is_whole else "in the time range"
+        )
+        count += len(batch.forms)
+        raise InputError(f"{path}: {place}, after {count} spectra: {error}") from None
+    if is_whole and count < scanner.announced():
+        message = f"the file announces {scanner.announced()} spectra, but holds {count}"
+        warnings.warn(f"{path}: {message}", MzkernWarning, stacklevel=2)
+
+
+def _as_utf8(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    rest, head = iter(pieces), b""
+    while len(head) < _HEAD_BYTES and (piece := next(rest, b"")):
+        head += piece
+    whole = itertools.chain([head.removeprefix(codecs.BOM_UTF8)], rest)
+    if (encoding := marked_encoding(head)) in (None, "utf-8-sig"):
+        yield from whole
+    else:
+        yield from (text.encode() for text in codecs.iterdecode(whole, str(encoding), "replace"))
+
+
+def _line_at(pieces: Iterable[bytes], position: int) -> int:
+    """Read the file again, so that only a fault has to pay for counting its lines."""
+    line = 1
+    try:
+        for piece in _as_utf8(pieces):
+            line += piece.count(b"\n", 0, position)
+            if (position := position - len(piece)) <= 0:
+                break
+    except ValueError:  # the same fault, met again
+        pass
+    return line
 
 
 def as_float(text: str, what: str) -> float:
@@ -141,8 +156,8 @@ def as_float(text: str, what: str) -> float:
         raise ValueError(f"the {what} {text[:40]!r} is not a number") from None
 
 
-def as_int(text: str, what: str) -> int:
-    number = as_float(text, what)
-    if not (number.is_integer() and abs(number) < 2**53):
-        raise ValueError(f"the {what} {text[:40]!r} is not a whole number")
-    return int(number)
+def as_int(number: str | float, what: str) -> int:
+    value = as_float(number, what) if isinstance(number, str) else number
+    if not (value.is_integer() and abs(value) < 2**53):
+        raise ValueError(f"the {what} {str(number)[:40]!r} is not a whole number")
+    return int(value)
