@@ -2,4 +2,6 @@
 
 from mzkern._lazy import lazy_submodules as _lazy_submodules
 
-__getattr__ = _lazy_submodules(__name__, ("ambient", "link", "mobility", "sims", "unmix"))
+__getattr__ = _lazy_submodules(
+    __name__, ("ambient", "chromatography", "link", "mobility", "sims", "unmix")
+)

@@ -4,7 +4,18 @@ import importlib
 
 import click
 
-COMMANDS = ("ambient", "convert", "demo", "formula", "info", "link", "mobility", "sims", "unmix")
+COMMANDS = (
+    "ambient",
+    "convert",
+    "deconvolve",
+    "demo",
+    "formula",
+    "info",
+    "link",
+    "mobility",
+    "sims",
+    "unmix",
+)
 
 
 def load_command(name: str) -> click.Command:

@@ -1,0 +1,75 @@
+#include "chromatography/curve.hpp"
+
+#include <numeric>
+
+namespace mzkern::chromatography {
+namespace {
+
+// In sigmas of a peak. It widens the peak by a tenth, and keeps the valley of two 2.3 sigmas apart.
+constexpr float kSmoothing = 0.45f;
+constexpr float kKernelSigmas = 2.5f;
+constexpr float kTopShare = 0.7f;
+// Fronts fall as a Gaussian does, and tails between that and an exponential.
+constexpr float kFrontPower = 2.0f, kTailPower = 1.6f;
+constexpr float kLeastDecay = 0.3f, kMostDecay = 30.0f;
+
+}  // namespace
+
+void Curve::copy_to(Index first, std::span<float> out) const {
+  std::ranges::fill(out, 0.0f);
+  const Index from = std::max(first, begin), to = std::min(first + std::ssize(out), end());
+  if (from < to) std::copy_n(&values[from - begin], to - from, &out[from - first]);
+}
+
+Top top_of(std::span<const float> values, Index begin) {
+  const Index count = std::ssize(values), apex = std::ranges::max_element(values) - values.begin();
+  const auto crossing = [&](float level, Index step) {
+    Index i = apex;
+    while (i + step >= 0 && i + step < count && values[i + step] > level) i += step;
+    const bool ends = i + step < 0 || i + step >= count || values[i] <= level;
+    const float beyond = ends ? 0 : (values[i] - level) / (values[i] - values[i + step]);
+    return static_cast<float>(begin + i) + static_cast<float>(step) * beyond;
+  };
+  const float upper = kTopShare * values[apex], half = values[apex] / 2;
+  return {(crossing(upper, -1) + crossing(upper, 1)) / 2, crossing(half, -1), crossing(half, 1)};
+}
+
+Flank::Flank(float height, float apex, float edge, float level_at_edge)
+    : height_(height),
+      apex_(apex),
+      distance_(std::max(std::abs(edge - apex), 0.5f)),
+      decay_(level_at_edge > 0 && height > 0
+                 ? std::clamp(std::log(height / level_at_edge), kLeastDecay, kMostDecay)
+                 : kMostDecay),
+      power_(edge > apex ? kTailPower : kFrontPower) {}
+
+float Flank::at(float scan) const {
+  return height_ * std::exp(-decay_ * std::pow(std::abs(scan - apex_) / distance_, power_));
+}
+
+float Flank::rate_at_edge() const { return power_ * decay_ / distance_; }
+
+Smoother::Smoother(float sigma) : spread_(kSmoothing * sigma) {
+  const auto reach = std::max<Index>(std::lround(kKernelSigmas * spread_), 1);
+  for (Index i = -reach; i <= reach; ++i) {
+    kernel_.push_back(std::exp(-0.5f * squared(static_cast<float>(i) / spread_)));
+  }
+  const float total = std::accumulate(kernel_.begin(), kernel_.end(), 0.0f);
+  for (float& weight : kernel_) weight /= total;
+  variance_kept_ = std::inner_product(kernel_.begin(), kernel_.end(), kernel_.begin(), 0.0f);
+}
+
+void Smoother::apply(std::span<const float> in, std::span<float> out) const {
+  const Index count = std::ssize(in);
+  std::ranges::fill(out, 0.0f);
+  for (Index shift = -reach(); shift <= reach(); ++shift) {
+    const float weight = kernel_[shift + reach()];
+    const Index from = std::clamp<Index>(-shift, 0, count);
+    const Index to = std::clamp<Index>(count - shift, from, count);
+    for (Index i = 0; i < from; ++i) out[i] += weight * in.front();
+    for (Index i = from; i < to; ++i) out[i] += weight * in[i + shift];
+    for (Index i = to; i < count; ++i) out[i] += weight * in.back();
+  }
+}
+
+}  // namespace mzkern::chromatography
