@@ -1,5 +1,6 @@
 // Binds the inner loops of the file readers and writers.
 #include <algorithm>
+#include <cstring>
 #include <string_view>
 
 #include "bindings/support.hpp"
@@ -111,15 +112,12 @@ class RecordScanner {
 
   py::tuple decode(const py::array& job_array, int threads) const {
     const auto fields = span_of<const Index>(job_array);
-    std::vector<io::ArrayJob> jobs;
-    for (std::size_t i = 0; i + 3 < fields.size(); i += 4) {
-      jobs.push_back({fields[i], fields[i + 1], fields[i + 2], fields[i + 3]});
-    }
-    io::DecodedArrays decoded = run_without_gil(
-        threads, [&](Executor& executor) { return io::decode_arrays(arrays_, jobs, executor); });
-    const py::bytes outcomes(reinterpret_cast<const char*>(decoded.outcomes.data()), jobs.size());
+    std::vector<io::SpectrumJob> jobs(fields.size_bytes() / sizeof(io::SpectrumJob));
+    if (!jobs.empty()) std::memcpy(jobs.data(), fields.data(), std::span(jobs).size_bytes());
+    io::DecodedSpectra decoded = run_without_gil(
+        threads, [&](Executor& executor) { return io::decode_spectra(arrays_, jobs, executor); });
     return py::make_tuple(to_numpy(std::move(decoded.values)), to_numpy(std::move(decoded.offsets)),
-                          outcomes);
+                          to_numpy(std::move(decoded.is_done)));
   }
 
   py::object file_form() const { return strings_of({&collector_.file_form(), 1})[0]; }

@@ -1,9 +1,11 @@
 #include "io/arrays.hpp"
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <cstring>
 #include <stdexcept>
+#include <utility>
 
 #include "io/base64.hpp"
 #include "io/inflate.hpp"
@@ -48,15 +50,10 @@ constexpr NumberType kTypes[] = {{4, 1, widen<float>},
                                  {4, 2, part_pairs<float, std::uint32_t>},
                                  {8, 2, part_pairs<double, std::uint64_t>}};
 
-bool is_finite_and_rising(std::span<const double> values) {
-  for (std::size_t i = 1; i < values.size(); ++i) {
-    if (!(values[i - 1] <= values[i])) return false;
-  }
-  return values.empty() || (std::isfinite(values.front()) && std::isfinite(values.back()));
-}
-
 struct Scratch {
   std::vector<std::uint8_t> packed, plain;
+  std::vector<std::pair<double, std::uint32_t>> order;
+  std::vector<double> unsorted;
 };
 
 std::uint8_t* with_room(std::vector<std::uint8_t>& bytes, std::size_t size) {
@@ -64,53 +61,87 @@ std::uint8_t* with_room(std::vector<std::uint8_t>& bytes, std::size_t size) {
   return bytes.data();
 }
 
-Decoding decode(std::string_view text, const ArrayJob& job, std::span<double> values,
-                Scratch& scratch) {
-  const NumberType& type = kTypes[job.type];
-  const std::size_t size = values.size() * type.width;
+bool decode(std::string_view text, const SpectrumJob::Array& array, std::span<double> values,
+            Scratch& scratch) {
+  const std::size_t size = values.size() * kTypes[array.type].width;
   std::uint8_t* bytes = with_room(scratch.packed, base64_room(text.size()));
   const std::optional<std::size_t> packed = decode_base64(text, bytes);
-  if (!packed) return Decoding::left;
-  if (job.is_zlib && *packed > 0) {
+  if (!packed) return false;
+  if (array.is_zlib && *packed > 0) {
     std::uint8_t* const plain = with_room(scratch.plain, size);
     if (!on_active_isa([&](auto isa) { return inflate<isa()>(bytes, *packed, plain, size); })) {
-      return Decoding::left;
+      return false;
     }
     bytes = plain;
   } else if (*packed != size) {
-    return Decoding::left;
+    return false;
   }
-  type.convert(bytes, values);
-  const bool is_rising = is_finite_and_rising(values.first(values.size() / type.columns));
-  return is_rising ? Decoding::done_and_rising : Decoding::done;
+  kTypes[array.type].convert(bytes, values);
+  return true;
+}
+
+// `values` holds the m/z values and then the other arrays. Returns false if an m/z is not finite.
+bool sort_by_mz(std::span<double> values, std::size_t points, Scratch& scratch) {
+  const std::span mz = values.first(points);
+  const auto is_finite = [](double value) { return std::isfinite(value); };
+  if (std::ranges::adjacent_find(mz, [](double a, double b) { return !(a <= b); }) == mz.end()) {
+    return mz.empty() || (is_finite(mz.front()) && is_finite(mz.back()));
+  }
+  if (!std::ranges::all_of(mz, is_finite)) return false;
+  scratch.order.clear();
+  for (std::uint32_t i = 0; i < points; ++i) scratch.order.emplace_back(mz[i], i);
+  std::ranges::sort(scratch.order);
+  scratch.unsorted.assign(values.begin(), values.end());
+  for (std::size_t first = 0; first < values.size(); first += points) {
+    for (std::size_t i = 0; i < points; ++i) {
+      values[first + i] = scratch.unsorted[first + scratch.order[i].second];
+    }
+  }
+  return true;
+}
+
+// How many values a job gives, or -1 if its texts cannot hold them, so that a lie gets no memory.
+Index values_of(const SpectrumJob& job, std::span<const std::string> texts) {
+  Index values = 0;
+  for (const auto& [text, type, is_zlib] : job.arrays) {
+    if (text < 0) continue;
+    if (job.first_text < 0 || text >= std::ssize(texts) - job.first_text || type < 0 ||
+        type >= std::ssize(kTypes)) {
+      throw std::invalid_argument("there is no such array or number type");
+    }
+    const Index most_bytes =
+        std::ssize(texts[job.first_text + text]) * (is_zlib ? kMostExpansion : 1);
+    const Index most_points = most_bytes / (kTypes[type].width * kTypes[type].columns);
+    if (job.points < 0 || job.points > std::min<Index>(most_points, UINT32_MAX)) return -1;
+    values += job.points * kTypes[type].columns;
+  }
+  return values >= job.points ? values : -1;
 }
 
 }  // namespace
 
-DecodedArrays decode_arrays(std::span<const std::string> texts, std::span<const ArrayJob> jobs,
-                            Executor& executor) {
-  DecodedArrays decoded{{}, {0}, std::vector(jobs.size(), Decoding::left)};
-  for (const ArrayJob& job : jobs) {
-    if (job.text < 0 || job.text >= std::ssize(texts) || job.type < 0 ||
-        job.type >= std::ssize(kTypes)) {
-      throw std::invalid_argument("there is no such array or number type");
-    }
-    // A length that the text cannot hold gets no memory.
-    const NumberType& type = kTypes[job.type];
-    const Index most =
-        std::ssize(texts[job.text]) * (job.is_zlib ? kMostExpansion : 1) / type.width;
-    const bool is_possible =
-        job.length >= 0 && job.length <= most && job.length % type.columns == 0;
-    decoded.offsets.push_back(decoded.offsets.back() + (is_possible ? job.length : 0));
+DecodedSpectra decode_spectra(std::span<const std::string> texts, std::span<const SpectrumJob> jobs,
+                              Executor& executor) {
+  DecodedSpectra decoded{{}, {0}, {}};
+  for (const SpectrumJob& job : jobs) {
+    const Index values = job.points < 0 ? -1 : values_of(job, texts);
+    decoded.is_done.push_back(values >= 0);
+    decoded.offsets.push_back(decoded.offsets.back() + std::max<Index>(values, 0));
   }
   decoded.values = Buffer<double>(decoded.offsets.back());
-  PerWorker<Scratch> scratch(executor.workers_for(std::ssize(jobs)));
+  PerWorker<Scratch> scratches(executor.workers_for(std::ssize(jobs)));
   executor.parallel_for(std::ssize(jobs), [&](Index task, int worker) {
-    const ArrayJob& job = jobs[task];
-    const std::span values(decoded.values.data() + decoded.offsets[task],
-                           decoded.values.data() + decoded.offsets[task + 1]);
-    if (std::ssize(values) != job.length) return;
-    decoded.outcomes[task] = decode(texts[job.text], job, values, scratch.get(worker));
+    const SpectrumJob& job = jobs[task];
+    Scratch& scratch = scratches.get(worker);
+    std::uint8_t& is_done = decoded.is_done[task];
+    double *const first = decoded.values.data() + decoded.offsets[task], *next = first;
+    for (const SpectrumJob::Array& array : job.arrays) {
+      if (array.text < 0 || !is_done) continue;
+      const std::span values(next, job.points * kTypes[array.type].columns);
+      is_done = decode(texts[job.first_text + array.text], array, values, scratch);
+      next += values.size();
+    }
+    is_done = is_done && sort_by_mz({first, next}, job.points, scratch);
   });
   return decoded;
 }

@@ -11,26 +11,27 @@
 
 namespace mzkern::io {
 
-// One array: a row of the integers that the caller passes.
-struct ArrayJob {
-  Index text, length;  // which text, and how many numbers it is declared to hold
-  Index type;          // float32, float64, int32, int64; then mzXML's big-endian pairs of floats
-  Index is_zlib;
+// The arrays of one spectrum, as a row of the integers that the caller passes.
+struct SpectrumJob {
+  struct Array {
+    Index text;  // its place among the spectrum's texts; negative if there is no such array
+    Index type;  // float32, float64, int32, int64; then mzXML's big-endian pairs of floats
+    Index is_zlib;
+  };
+  Index first_text, points;  // the points as declared
+  Array arrays[3];           // m/z, intensity and mobility
 };
 
-// What is not plain base64 of the declared numbers, zlib or not, is left to a caller that can
-// explain it.
-enum class Decoding : std::uint8_t { left, done, done_and_rising };
-
-// Job j has values[offsets[j]] to values[offsets[j + 1]]. Pairs are parted into two halves, of
-// which only the first has to be finite and rising.
-struct DecodedArrays {
+// Job j has values[offsets[j]] to values[offsets[j + 1]]: one array after the other, by rising m/z.
+// It is done only if its arrays are sound and as long as declared, and its m/z values are finite.
+// Anything else is left to a caller that can explain it.
+struct DecodedSpectra {
   Buffer<double> values;
   std::vector<Index> offsets;
-  std::vector<Decoding> outcomes;
+  std::vector<std::uint8_t> is_done;
 };
 
-DecodedArrays decode_arrays(std::span<const std::string> texts, std::span<const ArrayJob> jobs,
-                            Executor& executor);
+DecodedSpectra decode_spectra(std::span<const std::string> texts, std::span<const SpectrumJob> jobs,
+                              Executor& executor);
 
 }  // namespace mzkern::io

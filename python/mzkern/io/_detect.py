@@ -1,5 +1,6 @@
 """Tells the format of a file from its first bytes."""
 
+import fnmatch
 import re
 import zipfile
 from pathlib import Path
@@ -8,6 +9,7 @@ from mzkern._errors import InputError
 from mzkern._typing import PathLike
 from mzkern.io._files import NPY_MAGIC, ZIP_MAGIC, Source, as_path, head_of, is_gzipped
 from mzkern.io._text import decode
+from mzkern.io.runs import converting
 from mzkern.io.store import Store, is_store
 
 _HEAD_BYTES = 1 << 16
@@ -17,13 +19,21 @@ _BINARY_FORMATS = {
     b"CDF\x01": "andi",
     b"CDF\x02": "andi",
     b"\x89HDF": "mzmlb",
+    b"\x012\x00\x00": "chemstation",
     NPY_MAGIC: "npy",
+}
+_FOLDER_FORMATS = {
+    "_func*": "waters",
+    "acqdata": "agilent",
+    "analysis.tdf": "bruker-tdf",
+    "analysis.baf": "bruker-baf",
+    "*.ms": "chemstation",
 }
 _STORE_FORMATS = {"traces": "zarr", "run": "zarr-run"}
 _CONVERT = "convert it to mzML with ProteoWizard"
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": ".xls and .wiff files are not read; save it as .xlsx, CSV or mzML",
-    b"SQLite format": f"SQLite files (.tdf, .uimf) are not read; {_CONVERT}",
+    b"SQLite format": f"SQLite files are not read; give the .d folder of a .tdf, or {_CONVERT}",
     b"ITStrF01": "SurfaceLab's own files are not read; export a text table or imzML",
     b"%PDF": "this is a PDF document, not mass spectrometry data",
 }
@@ -36,7 +46,8 @@ _MSP_WITHOUT_COUNT = re.compile(r"(?i)\s*name[ \t]*:.*\n(?:.*:.*\n)*+[0-9][^:]*\
 def detect_format(path: PathLike) -> str:
     """Name the format by the content of the file, looking through gzip.
 
-    Runs are "mzml", "imzml", "mzxml", "andi" and "thermo"; libraries are "msp" and "mgf"; arrays
+    Runs are "mzml", "mzmlb", "imzml", "mzxml", "andi", "thermo", "waters", "agilent",
+    "chemstation", "bruker-baf" and "bruker-tdf"; libraries are "msp" and "mgf"; arrays
     are "npy" and "npz"; any other text, and .xlsx, is a "table". The rest raises ``InputError``.
     A store from ``convert`` is "zarr" or "zarr-run", or as its source if that was a peak list.
     """
@@ -72,15 +83,13 @@ def _format_of(path: Path) -> str:
 
 def _folder_format(path: Path) -> str:
     names = [child.name.lower() for child in path.iterdir()]
-    if path.suffix.lower() == ".raw" or any(name.startswith("_func") for name in names):
+    for pattern, name in _FOLDER_FORMATS.items():
+        if fnmatch.filter(names, pattern):
+            return name
+    if path.suffix.lower() in (".raw", ".d"):
         raise InputError(
-            f"{path}: no open reader gives the spectra and drift times of a Waters .raw folder; "
-            f'make mzML with: msconvert "{path.name}" --mzML --zlib --combineIonMobilitySpectra'
-        )
-    if path.suffix.lower() == ".d":
-        raise InputError(
-            f"{path}: Agilent and Bruker .d folders are not read; "
-            f'make mzML with: msconvert "{path.name}" --mzML --zlib'
+            f"{path}: this folder has no spectra of Waters, Agilent, or Bruker BAF or TDF; for "
+            f"other data, and for drift times, make mzML with: {converting(path)}"
         )
     raise InputError(f"{path}: this is a folder, not a file")
 

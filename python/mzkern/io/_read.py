@@ -21,6 +21,8 @@ from mzkern.io.runs import (
     MzmlSource,
     MzxmlSource,
     ThermoSource,
+    TimstofSource,
+    VendorSource,
     traces_of,
 )
 from mzkern.io.store import Store, StoredScans
@@ -50,6 +52,8 @@ _RUN_SOURCES: dict[str, type[FileSource]] = {
     "mzxml": MzxmlSource,
     "andi": AndiSource,
     "thermo": ThermoSource,
+    **dict.fromkeys(("waters", "agilent", "chemstation", "bruker-baf"), VendorSource),
+    "bruker-tdf": TimstofSource,
 }
 RUN_FORMATS = frozenset({*_RUN_SOURCES, "zarr-run"})
 
@@ -65,7 +69,7 @@ def read_run(
     progress: bool = False,
     threads: int | None = None,
 ) -> Run:
-    """Open an mzML, mzXML, imzML, ANDI netCDF or Thermo .raw file as a run.
+    """Open mzML, mzMLb, mzXML, imzML, ANDI netCDF, or a vendor's file or folder as a run.
 
     Scans are read while you loop over the run, so a damaged file raises ``InputError`` then.
     The selection is that of ``Run.select``. ``progress`` shows a bar if there is a terminal.
@@ -74,7 +78,7 @@ def read_run(
     path, kind = source.path, source.kind
     if kind not in RUN_FORMATS:
         raise InputError(
-            f"{path}: this {kind} file is no run (mzML, mzXML, imzML, ANDI netCDF or Thermo .raw)"
+            f"{path}: this {kind} file is no run (mzML, mzXML, imzML, ANDI netCDF or vendor data)"
         )
     scans: ScanSource
     if source.store:

@@ -9,3 +9,5 @@ from mzkern.io.runs._mzmlb import MzmlbSource as MzmlbSource
 from mzkern.io.runs._mzxml import MzxmlSource as MzxmlSource
 from mzkern.io.runs._source import FileSource as FileSource
 from mzkern.io.runs._thermo import ThermoSource as ThermoSource
+from mzkern.io.runs._timstof import TimstofSource as TimstofSource
+from mzkern.io.runs._vendor import VendorSource as VendorSource, converting as converting

@@ -17,7 +17,8 @@ from mzkern.io.runs._xml import Batch, Params, Row, as_int, parse_form
 from mzkern.signals import NO_POINTS, Scan, ScanTest, set_points
 
 _NATIVE_TYPES = ("<f4", "<f8", "<i4", "<i8", ">f4", ">f8")  # as in cpp/io/arrays.hpp
-_RISING = 2  # of its outcomes; 0 means that it left the array to us
+_NATIVE_ROLES = (["mz", "intensity"], ["mz", "intensity", "mobility"], ["pairs"])
+_NO_JOB = (-1, 0, 0) * 3
 _FORMS_KEPT = 1024
 
 
@@ -32,19 +33,18 @@ class ArrayForm:
     ) -> None:
         self.place, self.role, self.params, self.factor = place, role, params, 1.0
         self.encoding = functools.cache(lambda: encoding(params))
-        self.numbers_a_point = 2 if role == "pairs" else 1
-        self.native: tuple[int, bool] | None = None
+
+    def job(self) -> tuple[int, int, bool] | None:
+        """Return what the core needs to decode the array, or None if it cannot."""
         try:
             own = self.encoding()
         except ValueError:
-            return
-        is_plain = own.compression in ("", "zlib") and not (own.numpress or own.transform)
-        if (
-            is_plain
-            and own.dtype in _NATIVE_TYPES
-            and own.dtype.startswith(">") == (role == "pairs")
-        ):
-            self.native = (_NATIVE_TYPES.index(own.dtype), bool(own.compression))
+            return None
+        if own.compression not in ("", "zlib") or own.numpress or own.transform:
+            return None
+        if own.dtype not in _NATIVE_TYPES or own.dtype.startswith(">") != (self.role == "pairs"):
+            return None
+        return self.place, _NATIVE_TYPES.index(own.dtype), bool(own.compression)
 
 
 class Form(ABC):
@@ -57,10 +57,12 @@ class Form(ABC):
         """Return a scan with no points yet."""
 
     @functools.cached_property
-    def is_simple(self) -> bool:
-        """Whether the arrays are just m/z and then intensity, and the core decodes them."""
-        roles = [array.role for array in self.arrays if array.native]
-        return roles in (["mz", "intensity"], ["pairs"]) and len(roles) == len(self.arrays)
+    def job(self) -> tuple[int, ...] | None:
+        """What the core needs to decode the arrays, or None if it cannot."""
+        jobs = [job for array in self.arrays if (job := array.job())]
+        if len(jobs) < len(self.arrays) or [a.role for a in self.arrays] not in _NATIVE_ROLES:
+            return None
+        return (*sum(jobs, ()), *_NO_JOB)[: len(_NO_JOB)]
 
 
 # From a record's parameters, its arrays' and the file's; None for what is no mass spectrum.
@@ -103,69 +105,52 @@ class ScanMaker:
             yield from self._with_points(batch, chosen)
 
     def _with_points(self, batch: Batch, chosen: list[tuple[int, Form, Scan]]) -> Iterator[Scan]:
-        values, offsets, outcomes = batch.scanner.decode(self._jobs(batch, chosen), self._threads)
-        ends, job = offsets.tolist(), 0
-        for place, form, scan in chosen:
-            if self._external is None and form.is_simple:
-                first, job = job, job + len(form.arrays)
-                if outcomes[first] == _RISING and outcomes[job - 1]:
-                    start, end = ends[first], ends[job]
-                    middle = (start + end) // 2
-                    # Copies, so that a scan which is kept does not keep its whole batch.
-                    yield set_points(scan, values[start:middle].copy(), values[middle:end].copy())
-                    continue
-                job = first
-            decoded: list[Doubles | None] = []
-            for array in form.arrays:
-                is_job = self._external is None and array.native is not None
-                decoded.append(
-                    values[ends[job] : ends[job + 1]] if is_job and outcomes[job] else None
-                )
-                job += is_job
-            try:
-                yield self._checked(scan, form, decoded, batch, place)
-            except ValueError as error:
-                raise self._fault(batch, place, error) from None
+        jobs: list[int] = []
+        for place, form, _ in chosen:
+            points = batch.numbers[place][0] or 0
+            is_native = form.job and 0 <= points <= MAX_POINTS and not self._external
+            jobs += (batch.first_arrays[place], int(points) if is_native else -1)
+            jobs += form.job or _NO_JOB
+        values, offsets, is_done = batch.scanner.decode(np.array(jobs, np.int64), self._threads)
+        for (place, form, scan), start, points, done in zip(
+            chosen, offsets.tolist(), jobs[1 :: 2 + len(_NO_JOB)], is_done.tolist(), strict=False
+        ):
+            if not done:
+                try:
+                    scan = self._checked(scan, form, batch, place)
+                except ValueError as error:
+                    raise self._fault(batch, place, error) from None
+                yield scan
+                continue
+            # Copies, so that a scan which is kept does not keep its whole batch.
+            middle, end = start + points, start + 2 * points
+            set_points(scan, values[start:middle].copy(), values[middle:end].copy())
+            if len(form.arrays) == 3:
+                mobility = form.arrays[2].factor * values[end : end + points]
+                object.__setattr__(scan, "mobility", mobility)
+            yield scan
 
-    def _jobs(self, batch: Batch, chosen: list[tuple[int, Form, Scan]]) -> np.ndarray:
-        jobs: list[float] = []
-        for place, form, _ in chosen if self._external is None else ():
-            length, first = batch.numbers[place][0] or 0, batch.first_arrays[place]
-            length = length if 0 <= length <= MAX_POINTS / 2 else -1
-            for array in form.arrays:
-                if array.native:
-                    jobs += (first + array.place, length * array.numbers_a_point, *array.native)
-        return np.array(jobs, np.int64)
-
-    def _checked(
-        self, scan: Scan, form: Form, decoded: list[Doubles | None], batch: Batch, place: int
-    ) -> Scan:
-        """Decode whatever the core left, and check and sort the points."""
+    def _checked(self, scan: Scan, form: Form, batch: Batch, place: int) -> Scan:
+        """Decode what the core left, and say what is wrong with it."""
         declared = as_int(batch.numbers[place][0] or 0.0, "array length")
+        check_length(declared)
+        read = self._external or inline_array
         points = {"mz": NO_POINTS, "intensity": NO_POINTS}
-        for array, values in zip(form.arrays, decoded, strict=True):
-            if values is None:
-                values = self._read(array, batch, batch.first_arrays[place] + array.place, declared)
+        for array in form.arrays:
+            length = 2 * declared if array.role == "pairs" else declared
+            values = read(array, batch, batch.first_arrays[place] + array.place, length)
             if array.role == "pairs":
-                points["mz"], points["intensity"] = np.array_split(values, 2)
+                points["mz"], points["intensity"] = values[0::2], values[1::2]
                 if declared == 0 and not points["mz"].any():  # converters write a pair of zeros
                     return scan
             else:
-                points[array.role] = values
-            if array.factor != 1:
-                points[array.role] = array.factor * values
+                points[array.role] = values if array.factor == 1 else array.factor * values
         check_points(points["mz"], points["intensity"], declared)
         if declared not in (0, len(points["mz"])) and not (self._has_warned or self._external):
             self._has_warned = True
             stated = f"{declared} points are declared, but the arrays hold {len(points['mz'])}"
             warnings.warn(f"{self._name(batch, place)}: {stated}", MzkernWarning, stacklevel=2)
-        return replace(scan, **{role: values.copy() for role, values in points.items()})  # type: ignore[arg-type]
-
-    def _read(self, array: ArrayForm, batch: Batch, number: int, declared: int) -> Doubles:
-        check_length(declared)
-        read = self._external or inline_array
-        values = read(array, batch, number, declared * array.numbers_a_point)
-        return np.append(values[0::2], values[1::2]) if array.role == "pairs" else values
+        return replace(scan, **points)  # type: ignore[arg-type]
 
     def _name(self, batch: Batch, place: int) -> str:
         return f"{self._path}: spectrum {batch.before + place + 1} ({batch.texts[place][0]!r})"

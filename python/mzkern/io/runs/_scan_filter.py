@@ -25,9 +25,14 @@ def fields_in(scan_filter: str) -> dict[str, Any]:
             setting := re.search(rf"\b{key}=(-?{_NUMBER})", scan_filter)
         ):
             fields[name] = float(setting[1])
-    if ends := [float(end) for pair in _RANGE.findall(scan_filter) for end in pair]:
+    if ends := [end for pair in ranges_in(scan_filter) for end in pair]:
         fields["mz_window"] = (min(ends), max(ends))
     return fields
+
+
+def ranges_in(scan_filter: str) -> list[tuple[float, float]]:
+    """Return the ranges of m/z that a filter ends with."""
+    return [(float(low), float(high)) for low, high in _RANGE.findall(scan_filter)]
 
 
 def with_filter(scan: Scan, scan_filter: str) -> Scan:

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from mzkern._errors import InputError
 from mzkern._extras import require
 from mzkern._progress import progress_bar
 from mzkern._typing import Doubles
 from mzkern.io.runs._binary import check_points
+from mzkern.io.runs._chromatograms import Chromatogram
+from mzkern.io.runs._foreign import reporting, unicode_name
 from mzkern.io.runs._scan_filter import fields_in
 from mzkern.io.runs._source import FileSource
+from mzkern.io.runs._vendor import VendorSource
 from mzkern.signals import NO_POINTS, Scan, ScanTest
 
 
@@ -23,34 +25,46 @@ class ThermoSource(FileSource):
         require("opentfraw", f"{self.path}: reading Thermo .raw")
 
     def scans(self, wanted: ScanTest) -> Iterator[Scan]:
-        import opentfraw
-
-        with self._reporting(f"within its {self.path.stat().st_size:,} bytes"):
-            file = opentfraw.RawFile(str(self.path))
+        with self._opened() as file:
+            if quadrupole := self._as_quadrupole(file):
+                yield from quadrupole.scans(wanted)
+                return
             numbers = range(file.first_scan, file.first_scan + file.num_scans)
-        with progress_bar(self.path.name, len(numbers), "scan", shown=self.progress) as report:
-            for place, number in enumerate(numbers):
-                report(place)
-                with self._reporting(f"spectrum {place + 1} of {len(numbers)}"):
-                    record = file.scan(number)
-                    header = _header(record)
-                    if not wanted(Scan(NO_POINTS, NO_POINTS, **header)):
-                        continue
-                    scan = Scan(**header | _points(file, record))
-                yield scan
+            with progress_bar(self.path.name, len(numbers), "scan", shown=self.progress) as report:
+                for place, number in enumerate(numbers):
+                    report(place)
+                    with reporting(self.path, f"spectrum {place + 1} of {len(numbers)}"):
+                        record = file.scan(number)
+                        header = _header(record)
+                        if not wanted(Scan(NO_POINTS, NO_POINTS, **header)):
+                            continue
+                        scan = Scan(**header | _points(file, record))
+                    yield scan
+
+    def chromatograms(self) -> list[Chromatogram]:
+        with self._opened() as file:
+            return quadrupole.chromatograms() if (quadrupole := self._as_quadrupole(file)) else []
 
     @contextlib.contextmanager
-    def _reporting(self, place: str) -> Iterator[None]:
-        try:
-            yield
-        except (KeyboardInterrupt, SystemExit, PermissionError):
-            raise
-        except BaseException as error:  # a panic in Rust is no Exception
-            cause = " ".join(str(error).split())
-            raise InputError(
-                f"{self.path}: {place}: the file is cut short, damaged or of an unknown version "
-                f"({cause})"
-            ) from None
+    def _opened(self) -> Iterator[Any]:
+        import opentfraw
+
+        with unicode_name(self.path) as name:
+            with reporting(self.path, f"within its {self.path.stat().st_size:,} bytes"):
+                file = opentfraw.RawFile(name)
+            yield file
+
+    def _as_quadrupole(self, file: Any) -> VendorSource | None:
+        """Triple quadrupoles store their peaks in another way, of which opentfraw gives none."""
+        with reporting(self.path, "spectrum 1"):
+            try:
+                if file.num_scans:
+                    file.profile(file.first_scan)
+                return None
+            except ValueError as error:
+                if "flat-peak" not in str(error):
+                    raise
+        return VendorSource(self.path, self.progress)
 
 
 def _header(record: dict[str, Any]) -> dict[str, Any]:
