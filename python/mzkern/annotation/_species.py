@@ -78,8 +78,7 @@ _ADDUCTS = {
         "[M+H]+ [M+NH4]+ [M+Na]+ [M+2H]2+ [M+3H]3+ [M+4H]4+",
         "[M+K]+ [M+2Na-H]+ [M+H+Na]2+ [M+5H]5+ [M+6H]6+ [2M+H]+ [2M+NH4]+ [2M+Na]+"
         " [M+H-C5H8O4]+ [M+H-C6H10O5]+",
-        "[M+H-H2O]+ [M+H-NH3]+ [M+H-2H2O]+ [M+H-HCOOH]+ [M+H-CO2]+"
-        " [M+H+H2O]+ [M+H+O]+ [M+H+O2]+",
+        "[M+H-H2O]+ [M+H-NH3]+ [M+H-2H2O]+ [M+H-HCOOH]+ [M+H-CO2]+ [M+H+H2O]+ [M+H+O]+ [M+H+O2]+",
     ),
     "negative": (
         "[M-H]- [M+Cl]- [M-2H]2- [M-3H]3-",

@@ -17,6 +17,7 @@ from mzkern.cli._messages import BAD_INPUT, describe
 from mzkern.cli._output_names import names_across_inputs, names_for_one_input
 from mzkern.cli._record import read_record
 from mzkern.cli._subfolders import Group, claimed_subfolders, folder_names as folder_names
+from mzkern.cli._unrecorded import adopt_comparison
 from mzkern.cli._workers import Workers, worker_options
 
 # Batches that share a folder may end together, and neither should fail at its last step.
@@ -80,6 +81,7 @@ def run_batch(
         protected.refuse(output / name for name in names_across_inputs(command))
     with claimed_subfolders(output, groups) as folders:
         protected.refuse(folder / name for folder in folders for name in names)
+        adopt_comparison(output)
         jobs = [job(analyse, *each) for each in zip(groups, folders, strict=True)]
         finished = tuple(done.folder for done in run_many(jobs, batch))
     if len(groups) > 1 and combine and finished:

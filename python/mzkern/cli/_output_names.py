@@ -12,7 +12,7 @@ from mzkern.cli._inputs import RECORD, fields_of
 _OF_ONE_INPUT = {
     "ambient": ("ions.csv", "groups.csv", "events.csv", "groups.msp"),
     "deconvolve": ("compounds.csv", "ions.csv", "spectra.msp"),
-    "link": ("candidates.csv", "ei_peaks.csv", "spectra.msp"),
+    "link": ("molecules.csv", "candidates.csv", "ei_peaks.csv", "spectra.msp"),
     "mobility": (
         *("components.csv", "windows.csv", "peaks.csv", "products.csv"),
         *("profiles.csv", "spectra.csv", "spectra.mgf"),

@@ -35,12 +35,14 @@ def describe_run(
     }
 
 
-def write_record(stage: Path, run: Mapping[str, Any], **results: Any) -> None:
-    """Write settings.json, once all other files stand in ``stage``."""
-    names = files_below(stage)
-    digests = {name: digest_of(stage / name) for name in names}
+def write_record(
+    folder: Path, run: Mapping[str, Any], *, names: Sequence[str] = (), **results: Any
+) -> None:
+    """Write settings.json, once the other files stand in ``folder``: all there, or ``names``."""
+    names = names or files_below(folder)
+    digests = {name: digest_of(folder / name) for name in names}
     record = {**run, **_plain(results), "outputs": names, "sha256": digests}
-    (stage / RECORD).write_text(_sealed(record), encoding="utf-8")
+    (folder / RECORD).write_text(_sealed(record), encoding="utf-8")
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -49,8 +51,10 @@ def read_record(folder: Path) -> dict[str, Any]:
         record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
     except (OSError, ValueError, RecursionError):
         return {}
-    is_ours = isinstance(record, dict) and "format_version" in record
-    return record if is_ours and isinstance(record.get("outputs"), list) else {}
+    if not isinstance(record, dict) or not isinstance(record.get("outputs"), list):
+        return {}
+    is_first_kind = record.get("format_version") == 1 and record.keys() <= _FIRST_KEYS
+    return record if is_first_kind or isinstance(record.get("sha256"), dict) else {}
 
 
 def recorded_outputs(folder: Path) -> dict[str, bool]:
@@ -74,13 +78,11 @@ def _is_unchanged(folder: Path, name: str, record: Mapping[str, Any]) -> bool:
         if path.is_symlink() or not path.is_file():
             return False
         if not isinstance(digests := record.get("sha256"), dict):
-            if name == RECORD:
-                return record.keys() <= _FIRST_KEYS
             return not is_edited_after(path, folder / RECORD)
         if name == RECORD:
             return path.read_text(encoding="utf-8") == _sealed(record)
         return digest_of(path) == digests.get(name)
-    except OSError:
+    except (OSError, ValueError):
         return False
 
 

@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 
 from mzkern._arguments import as_integer
+from mzkern._labelled import values_of
 from mzkern._runtime import resolve_threads
 from mzkern._typing import PathLike
 from mzkern.io import Store, as_path
@@ -37,6 +38,7 @@ def as_dask(value: Any, name: str, ndim: tuple[int, ...] = (2,)) -> da.Array:
     if hasattr(value, "dims") and isinstance(getattr(value, "data", None), da.Array):
         value = value.data  # an xarray.DataArray
     if not isinstance(value, da.Array):
+        value = values_of(value)
         if is_sparse(value):
             value = as_matrix(value, name)
         elif not hasattr(value, "chunks") and not isinstance(value, np.ma.MaskedArray):

@@ -2,12 +2,14 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import dask.array as da
 
 from mzkern._arguments import as_number
+from mzkern._labelled import labels_of
 from mzkern._runtime import resolve_threads
 from mzkern._typing import PathLike
 from mzkern.cluster._arrays import as_dask, task_threads
@@ -25,7 +27,7 @@ from mzkern.unmixing import (
     as_component_count,
     fit_mcr_als,
     fit_nmf,
-    hook_for,
+    reporting,
 )
 
 HeldBlocks: TypeAlias = WorkerBlocks | SpooledBlocks
@@ -46,6 +48,7 @@ def nmf(
     checkpoint: PathLike | None = None,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     threads: int | None = None,
+    progress: bool = False,
 ) -> Factorization:
     """Run ``mzkern.nmf`` on a Dask array, whose blocks of rows stay on their workers.
 
@@ -60,10 +63,13 @@ def nmf(
     stopping = Stopping(max_iter, tol)
     settings: dict[str, Any] = {"n_components": n_components, "init": init, "loss": loss}
     settings["seed"] = seed
-    with held_blocks(array, threads) as blocks:
+    with (
+        reporting("nmf", callback, progress, max_iter) as report,
+        held_blocks(array, threads) as blocks,
+    ):
         saved = _checkpoint_at(checkpoint, blocks, settings, stopping, checkpoint_seconds)
-        with following(blocks, stopping, hook_for(callback), saved) as course:
-            return fit_nmf(blocks, **settings, **course)
+        with following(blocks, stopping, report, saved) as course:
+            return replace(fit_nmf(blocks, **settings, **course), **vars(labels_of(data)))
 
 
 def mcr_als(
@@ -82,6 +88,7 @@ def mcr_als(
     checkpoint: PathLike | None = None,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     threads: int | None = None,
+    progress: bool = False,
 ) -> Factorization:
     """Run ``mzkern.mcr_als`` on a Dask array, or a list of them, as ``nmf`` here does.
 
@@ -100,10 +107,13 @@ def mcr_als(
         "weights": weights,
         "run_lengths": run_lengths,
     }
-    with held_blocks(array, threads) as blocks:
+    with (
+        reporting("mcr_als", callback, progress, max_iter) as report,
+        held_blocks(array, threads) as blocks,
+    ):
         saved = _checkpoint_at(checkpoint, blocks, settings, stopping, checkpoint_seconds)
-        with following(blocks, stopping, hook_for(callback), saved) as course:
-            return fit_mcr_als(blocks, **settings, **course)
+        with following(blocks, stopping, report, saved) as course:
+            return replace(fit_mcr_als(blocks, **settings, **course), **vars(labels_of(data)))
 
 
 def _stack_runs(data: Any) -> tuple[da.Array, tuple[int, ...]]:

@@ -72,7 +72,9 @@ class Watch:
             self.workers()
             raise self._lost(f"the cluster dropped the work ({error})") from error
         finally:
-            fetching.cancel()
+            # This ends the fetch too. Cancelling it would leave Dask's own waits to log errors.
+            for future in () if fetching.done() else futures:
+                future.release()
 
     def as_completed(self, futures: Sequence[Any]) -> Iterator[Any]:
         """Yield each future once it has a result or an error."""

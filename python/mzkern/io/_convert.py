@@ -1,5 +1,6 @@
 """Turns any readable file into a Zarr store."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Mapping
@@ -125,10 +126,14 @@ def store_traces(
 def _write_table_or_array(
     writer: StoreWriter, source: Source, selection: Selection, progress: bool
 ) -> dict[str, Any]:
-    path, kind = source.path, source.kind
+    path, kind, columns = source.path, source.kind, selection.of_columns()
+    names_a_column = any(column is not None for column in columns.values())
+    selection = dataclasses.replace(selection, **dict.fromkeys(columns))
     try:
-        content = read_whole(source, missing=math.nan, progress=progress)
+        content = read_whole(source, missing=math.nan, progress=progress, **columns)
     except InputError as error:
+        if names_a_column:
+            raise
         try:
             grouped = read_pseudospectra(source)
         except InputError:
@@ -137,7 +142,7 @@ def _write_table_or_array(
     if isinstance(content, IonTraces):
         stream = TraceStream.of(selection.apply_to_traces(content, path))
         return store_traces(writer, stream, path, progress, of_table=kind == "table")
-    if kind == "table":
+    if kind == "table" and not names_a_column:
         text = "\n".join(read_rows(source).raw)
     else:
         rows = zip(content.mz.tolist(), content.intensity.tolist(), strict=True)
