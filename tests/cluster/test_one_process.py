@@ -73,3 +73,20 @@ def test_the_checkpoint_of_another_fit_is_refused_and_kept(tmp_path):
     path.write_bytes(saved[:200])
     with pytest.raises(InputError, match="damaged"):
         cluster.nmf(LAZY, 3, **options)
+
+
+@pytest.mark.filterwarnings("ignore::mzkern.MzkernWarning")
+@pytest.mark.parametrize("level", [0.12, 40.0])
+def test_a_checkpoint_tells_apart_data_with_the_same_sums(tmp_path, level):
+    base = sparse_counts(level).astype(float)
+    base[:2, :2], base[5, 5:7] = [[1, 2], [2, 1]], 0
+    gap, other_gap, swapped = base.copy(), base.copy(), base.copy()
+    gap[5, 5], other_gap[5, 6], swapped[:2, :2] = np.nan, np.nan, [[2, 1], [1, 2]]
+    for number, (first, second) in enumerate(
+        [(base, gap), (gap, base), (gap, other_gap), (base, swapped)]
+    ):
+        options = {"max_iter": 2, "checkpoint": tmp_path / str(number), "checkpoint_seconds": 0}
+        cluster.nmf(first, 2, **options)
+        assert cluster.nmf(da.from_array(first, (70, -1)), 2, **options).n_iter == 2
+        with pytest.raises(InputError, match="other data"):
+            cluster.nmf(second, 2, **options)

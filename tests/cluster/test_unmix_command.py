@@ -86,3 +86,20 @@ def test_a_store_is_opened_once(unmix, monkeypatch):
     monkeypatch.setattr(io.Store, "__init__", lambda *given: opened.append(open_store(*given)))
     unmix("zarr", "-k", 2)
     assert len(opened) == 1
+
+
+def test_the_checkpoint_of_other_settings_is_kept(unmix, cli, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    folder = tmp_path / "zarr"
+    with monkeypatch.context() as patch:
+        patch.setattr(_unmix, "hook_for", lambda _: interrupt)
+        for count in (2, 3):
+            assert cli("unmix", tmp_path / "data.zarr", "-o", folder, "-k", count).status == 130
+    saved = {path.name: path.read_bytes() for path in folder.iterdir()}
+    assert saved.keys() == {"checkpoint.npz", "checkpoint-2.npz"}
+    unmix("zarr", "-k", 1)
+    assert {path.name: path.read_bytes() for path in folder.glob("checkpoint*")} == saved
+    unmix("zarr", "-k", 3)
+    assert [path.name for path in folder.glob("checkpoint*")] == ["checkpoint.npz"]
