@@ -65,8 +65,9 @@ class Job:
             with noting_warnings() as notes:
                 outcome = self._analyse_into(stage)
             also_read = _not_within(read, [*named, stage])
-            results = {"automatic": outcome.automatic, "warnings": notes, "also_read": also_read}
-            write_record(stage, description, **results)
+            write_record(
+                stage, description, automatic=outcome.automatic, warnings=notes, also_read=also_read
+            )
         return outcome.summary, notes + backups
 
     def description(self) -> dict[str, Any]:

@@ -21,7 +21,7 @@ _OF_ONE_INPUT = {
     "unmix": ("profiles.csv", "spectra.csv", "components.csv"),
 }
 # Written only if the setting is given.
-_OF_SETTINGS = {
+_OF_SETTINGS: dict[str, dict[str, tuple[str, ...]]] = {
     "mobility": {"references": ("validation.csv",)},
     "sims": {"recalibrate": ("calibration.csv",), "fasta": ("proteins.csv", "protein_matches.csv")},
     "unmix": {"image_width": ("pixels.csv",)},

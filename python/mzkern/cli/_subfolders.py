@@ -104,8 +104,13 @@ def _claim(folder: Path, group: Group, claims: contextlib.ExitStack) -> bool:
             return False
     except PermissionError as error:
         raise PermissionError(error.errno, error.strerror, str(folder.parent)) from None
-    claims.callback(lambda: _is_claimed_by(claim, owner) and claim.unlink(missing_ok=True))
+    claims.callback(_release, claim, owner)
     return True
+
+
+def _release(claim: Path, owner: bytes) -> None:
+    if _is_claimed_by(claim, owner):
+        claim.unlink(missing_ok=True)
 
 
 def _claim_file(folder: Path) -> Path:

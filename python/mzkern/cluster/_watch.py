@@ -58,7 +58,8 @@ class Watch:
         async def fetch() -> Any:
             return await self._client.gather(list(futures), asynchronous=True)
 
-        fetching = asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
+        loop: Any = self._client.loop
+        fetching = asyncio.run_coroutine_threadsafe(fetch(), loop.asyncio_loop)
         try:
             while not concurrent.futures.wait([fetching], _POLL_SECONDS).done:
                 self._check()

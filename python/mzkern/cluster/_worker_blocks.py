@@ -166,7 +166,8 @@ class WorkerBlocks:
 
     def _moved(self, piece: Piece, home: str) -> Any:
         """Cut a piece where its block is, so that no more than the piece travels."""
-        block, place, source = (x[piece.block] for x in (self._blocks, self._places, self._homes))
+        block, place = self._blocks[piece.block], self._places[piece.block]
+        source = self._homes[piece.block]
         if piece.rows != place:
             first, last = piece.rows.start - place.start, piece.rows.stop - place.start
             block = self._submit_at(source, _rows_of, block, first, last)

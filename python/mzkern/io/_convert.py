@@ -110,7 +110,7 @@ def store_traces(
     with progress_bar(path.name, scans, "scan", shown=progress) as report:
         for number, block in enumerate(stream.blocks(rows)):
             matrix[number * rows : number * rows + len(block)] = block
-            empty += np.count_nonzero(np.isnan(block)) if of_table else 0
+            empty += int(np.isnan(block).sum()) if of_table else 0
             report(number * rows + len(block))
     if empty == scans * ions:
         raise InputError(f"{path}: there are no intensities, on any line")
@@ -128,7 +128,7 @@ def _write_table_or_array(
 ) -> dict[str, Any]:
     path, kind, columns = source.path, source.kind, selection.of_columns()
     names_a_column = any(column is not None for column in columns.values())
-    selection = dataclasses.replace(selection, **dict.fromkeys(columns))
+    selection = dataclasses.replace(selection, mz_column=None, intensity_column=None)
     try:
         content = read_whole(source, missing=math.nan, progress=progress, **columns)
     except InputError as error:
