@@ -8,6 +8,7 @@ from mzkern.annotation._recalibration import calibrate, calibrate_on_series
 # isort: split
 # For mzkern's own packages. Only what `__all__` lists is public.
 from mzkern.annotation._assignments import peak_columns as peak_columns
+from mzkern.annotation._chance import Scope as Scope
 from mzkern.annotation._differences import (
     Tolerance as Tolerance,
     choose_tolerance as choose_tolerance,
@@ -46,9 +47,9 @@ from mzkern.annotation._prior import (
     log_prior as log_prior,
 )
 from mzkern.annotation._ranking import (
-    MAX_CANDIDATES as MAX_CANDIDATES,
     as_peaks as as_peaks,
-    rank_matches as rank_matches,
+    as_probability as as_probability,
+    index_of as index_of,
 )
 from mzkern.annotation._recalibration import calibration_for as calibration_for
 from mzkern.annotation._relations import (
@@ -56,6 +57,7 @@ from mzkern.annotation._relations import (
     isotope_candidates as isotope_candidates,
     relate as relate,
 )
+from mzkern.annotation._search import MAX_CANDIDATES as MAX_CANDIDATES, Search as Search
 from mzkern.annotation._species import SOFT_ION_RULES as SOFT_ION_RULES
 from mzkern.annotation._subformulas import (
     Bounds as Bounds,
@@ -66,5 +68,6 @@ from mzkern.annotation._subformulas import (
     explain_peaks as explain_peaks,
     rank_by_subformulas as rank_by_subformulas,
 )
+from mzkern.annotation._table import Progress as Progress, rank_matches as rank_matches
 
 __all__ = ["Assignments", "Calibration", "calibrate", "calibrate_on_series", "rank_formulas"]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mzkern._display import ShownAsTable
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.annotation._calibration import Calibration
 from mzkern.formula import hill_formulas, nuclide
@@ -16,12 +17,13 @@ from mzkern.signals import PeakList
 if TYPE_CHECKING:
     import pandas as pd
 
-_SCORE_PARTS = ("mass_score", "isotope_score", "series_score", "plausibility_score")
-_ROW_FIELDS = ("peak", "rank", "counts", "calculated_mz", "dbe", "ambiguous", *_SCORE_PARTS)
+_SCORE_PARTS = ("mass_score", "isotope_score", "series_score", "plausibility_score", "fragment_score")
+_ROW_FIELDS: tuple[str, ...] = ("peak", "rank", "counts", "calculated_mz", "dbe", "ambiguous", *_SCORE_PARTS)
+_ROW_FIELDS += ("probability", "charges")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Assignments:
+class Assignments(ShownAsTable):
     """One row a candidate formula, peak by peak and best first. A peak with no match has no row.
 
     Scores are natural logarithms of odds, to be compared only within one peak.
@@ -34,6 +36,12 @@ class Assignments:
         counts: The atoms of each ion, as rows x ``elements``.
         ambiguous: True for a peak's leading rows if they are in a near-tie.
         notes: Further columns of text, such as the class or the name from a library.
+        probability: That the row is its peak's formula. A peak's rows sum to 1 or less; the rest
+            is the chance that it is noise, an isotopologue or an ion outside the bounds.
+        charges: Of each row. ``charge`` is that of the first ion type that was asked for.
+        noise_threshold: The intensity below which most peaks have no true formula, though taller
+            ones have; 0 if the list shows none.
+        precursor: The index in ``peaks`` of the precursor, if one was given.
     """
 
     peaks: PeakList
@@ -53,6 +61,17 @@ class Assignments:
     plausibility_score: Doubles
     ambiguous: Booleans
     notes: Mapping[str, NDArray[np.object_]] = field(default_factory=dict)
+    probability: Doubles = field(default_factory=lambda: np.empty(0))
+    fragment_score: Doubles = field(default_factory=lambda: np.empty(0))
+    charges: Integers = field(default_factory=lambda: np.empty(0, np.int32))
+    noise_threshold: float = 0.0
+    precursor: int | None = None
+
+    def __post_init__(self) -> None:
+        defaults = {"probability": np.nan, "fragment_score": 0.0, "charges": self.charge}
+        for name, value in defaults.items():
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self), value))
 
     def __len__(self) -> int:
         return len(self.peak)
@@ -84,8 +103,9 @@ class Assignments:
 
     @property
     def score(self) -> Doubles:
-        """The sum of the four parts; higher is better."""
-        return self.mass_score + self.isotope_score + self.series_score + self.plausibility_score
+        """The sum of the five parts; higher is better."""
+        evidence = self.mass_score + self.isotope_score + self.series_score + self.fragment_score
+        return evidence + self.plausibility_score
 
     def atoms_of(self, element: str) -> Integers:
         """Count an element's atoms in each row, all its isotopes together."""
@@ -116,11 +136,12 @@ class Assignments:
             "intensity": self.intensity,
             "rank": self.rank,
             "formula": self.formulas(),
-            "charge": np.full(len(self), self.charge),
+            "charge": self.charges,
             "calculated_mz": self.calculated_mz,
             "error_ppm": self.error_ppm,
             "dbe": self.dbe,
             "score": self.score,
+            "probability": self.probability,
             **{name: getattr(self, name) for name in _SCORE_PARTS},
             "ambiguous": self.ambiguous,
             **peak_columns(self, self.peak),

@@ -1,7 +1,10 @@
 """What the elements do in inorganic ions."""
 
+from collections.abc import Collection
+
 ALKALI_METALS = ("Li", "Na", "K", "Rb", "Cs")
 HALOGENS = ("F", "Cl", "Br", "I")
+_NON_METALS = ("H", "C", "N", "O", "P", "S", *HALOGENS)
 
 # The lowest and highest usual oxidation states. Sputtering leaves most metals partly reduced.
 _STATES = {
@@ -26,3 +29,15 @@ _OTHER_METAL = (0, 6)
 def oxidation_states(element: str) -> tuple[int, int]:
     """Return the lowest and the highest that an element usually has in a cluster."""
     return _STATES.get(element, _OTHER_METAL)
+
+
+def cluster_units(elements: Collection[str]) -> list[dict[str, int]]:
+    """List what clusters of these elements grow by: a metal atom, and its halides and oxides."""
+    units: list[dict[str, int]] = []
+    for metal in (element for element in elements if element not in _NON_METALS):
+        highest = oxidation_states(metal)[1]
+        states = {highest, 2} if highest > 3 else {highest}
+        units += [{metal: 1}, {metal: 1, "O": 1}]
+        units += [{metal: 1, halogen: state} for halogen in HALOGENS for state in sorted(states)]
+        units += [{metal: 2, "O": highest} if highest % 2 else {metal: 1, "O": 2}]
+    return units + [{halogen: 1} for halogen in HALOGENS[1:]]

@@ -4,14 +4,18 @@ import dataclasses
 import functools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mzkern._typing import Doubles, Integers
-from mzkern.formula import Candidates, Nuclide, nuclide
+from mzkern._core import annotation as _native
+from mzkern._typing import Booleans, Doubles, Integers
+from mzkern.formula import Adduct, Candidates, Nuclide, nuclide
 
 Keys = NDArray[np.uint64]
+IonType = Adduct | int
+"""An adduct, or the charge of ions whose molecule is not asked for."""
 
 
 def is_principal(isotope: Nuclide) -> bool:
@@ -34,13 +38,23 @@ def key_of(atoms: Mapping[str, int]) -> np.uint64:
     return np.uint64(sum(count * _key_weight(symbol) for symbol, count in atoms.items()) % 2**64)
 
 
-def keys_of(counts: Integers, elements: Sequence[str], *, without: Collection[str] = ()) -> Keys:
+def keys_of(
+    counts: Integers, elements: Sequence[str], *, without: Collection[str] = (), threads: int = 1
+) -> Keys:
     """Return the key of each row of counts, leaving out the elements in ``without``."""
-    keys = np.zeros(len(counts), dtype=np.uint64)
-    for symbol, column in zip(elements, counts.T, strict=True):
-        if symbol not in without:
-            keys += column.astype(np.uint64) * np.uint64(_key_weight(symbol))
-    return keys
+    weights = np.array([_key_weight(each) * (each not in without) for each in elements], np.uint64)
+    return _native.sum_keys(counts.astype(np.int32, copy=False), weights, threads)
+
+
+def has_odd_protons(counts: Integers, elements: Sequence[str]) -> Booleans:
+    """Tell which rows of counts are radicals when they have no charge."""
+    protons = np.array([nuclide(symbol).atomic_number for symbol in elements], np.uint64)
+    return (_native.sum_keys(counts, protons, 1).astype(np.uint8) & 1).view(np.bool_)
+
+
+def charge_of(ion_type: IonType) -> int:
+    """Return the charge of an adduct, or a bare charge as it is."""
+    return ion_type.charge if isinstance(ion_type, Adduct) else ion_type
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,28 +62,55 @@ class Matches:
     """One row a formula that matches a peak, in the order of the peaks."""
 
     elements: tuple[str, ...]
-    charge: int
+    ion_types: tuple[IonType, ...]
     peak: Integers
-    counts: Integers  # rows x elements
+    counts: Integers  # rows x elements, of the ion
     calculated_mz: Doubles
     dbe: Doubles
+    ion_type: Integers  # of each row, as an index in ``ion_types``
+
+    @classmethod
+    def of_one_type(
+        cls,
+        elements: tuple[str, ...],
+        ion_type: IonType,
+        peak: Integers,
+        counts: Integers,
+        calculated_mz: Doubles,
+        dbe: Doubles,
+    ) -> "Matches":
+        """Take rows that are all of one ion type."""
+        counts, same = counts.astype(np.int32, copy=False), np.zeros(len(peak), np.int16)
+        return cls(elements, (ion_type,), peak, counts, calculated_mz, dbe, same)
 
     @classmethod
     def of(cls, found: Candidates) -> "Matches":
         """Take over the result of a search."""
-        counts = np.asfortranarray(found.counts)  # all that follows reads whole columns
-        return cls(found.elements, found.charge, found.peak, counts, found.calculated_mz, found.dbe)
+        ion_type = Adduct(found.adduct) if found.adduct else found.charge
+        peak = found.peak + found.first_peak if found.first_peak else found.peak
+        columns = peak, found.counts, found.calculated_mz, found.dbe
+        return cls.of_one_type(found.elements, ion_type, *columns)
 
     @classmethod
-    def merge(cls, parts: Sequence["Matches"]) -> tuple["Matches", Integers]:
-        """Join matches to one peak list. Also return each row's place in the parts, end to end."""
-        elements = [symbol for part in parts for symbol in part.elements]
-        parts = [part.with_elements(elements) for part in parts]
+    def join(cls, parts: Sequence["Matches"]) -> "Matches":
+        """Put matches end to end, with the columns and ion types of all."""
+        elements = tuple(dict.fromkeys(symbol for part in parts for symbol in part.elements))
+        ion_types = tuple(dict.fromkeys(each for part in parts for each in part.ion_types))
+        parts = [p if p.elements == elements else p.with_elements(elements) for p in parts]
         joined = {
             column: np.concatenate([getattr(part, column) for part in parts])
             for column in ("peak", "counts", "calculated_mz", "dbe")
         }
-        whole = cls(parts[0].elements, parts[0].charge, **joined)
+        places = [np.array([ion_types.index(x) for x in p.ion_types], np.int16) for p in parts]
+        ion_type = np.concatenate([new[p.ion_type] for new, p in zip(places, parts, strict=True)])
+        return cls(elements, ion_types, **joined, ion_type=ion_type)
+
+    @classmethod
+    def merge(cls, parts: Sequence["Matches"]) -> tuple["Matches", Integers]:
+        """Join matches to one peak list. Also return each row's place in the parts, end to end."""
+        if len(parts) == 1:
+            return parts[0], np.arange(len(parts[0]))
+        whole = cls.join(parts)
         order = np.argsort(whole.peak, kind="stable")
         return whole.take(order), order
 
@@ -81,42 +122,48 @@ class Matches:
         """What each column of ``counts`` counts."""
         return [nuclide(symbol) for symbol in self.elements]
 
+    @functools.cached_property
+    def charges(self) -> Integers:
+        """The charge of each row."""
+        charges = np.array([charge_of(each) for each in self.ion_types], np.int32)
+        return charges[self.ion_type] if np.ptp(charges) else np.full(len(self), charges[0])
+
+    @functools.cached_property
+    def is_radical(self) -> Booleans:
+        """Which rows have an odd number of electrons."""
+        return has_odd_protons(self.counts, self.elements) ^ (self.charges & 1).astype(np.bool_)
+
     def take(self, rows: Integers) -> "Matches":
         """Return these rows."""
-        return dataclasses.replace(
-            self,
-            peak=self.peak[rows],
-            counts=self.counts.T.take(rows, axis=1).T,
-            calculated_mz=self.calculated_mz[rows],
-            dbe=self.dbe[rows],
-        )
+        columns = ("peak", "counts", "calculated_mz", "dbe", "ion_type")
+        taken: dict[str, Any] = {name: getattr(self, name).take(rows, axis=0) for name in columns}
+        return dataclasses.replace(self, **taken)
+
+    def at_peaks(self, peaks: Integers) -> "Matches":
+        """Renumber the matches of a search over only these peaks, which rise."""
+        return dataclasses.replace(self, peak=peaks[self.peak])
 
     def with_elements(self, symbols: Sequence[str]) -> "Matches":
         """Return a copy whose columns are ``symbols``, and then those that it had besides."""
         elements = tuple(dict.fromkeys([*symbols, *self.elements]))
-        counts = np.zeros((len(self), len(elements)), dtype=np.int32, order="F")
+        counts = np.zeros((len(self), len(elements)), dtype=np.int32)
         counts[:, [elements.index(symbol) for symbol in self.elements]] = self.counts
         return dataclasses.replace(self, elements=elements, counts=counts)
 
-    def atoms(self, *elements: str) -> Integers:
-        """Count the atoms of these elements, all their isotopes together."""
-        return self._total([each.element in elements for each in self.nuclides])
+    def column_of(self, isotope: Nuclide) -> int:
+        """Return the column that counts an isotope, or -1."""
+        masses = [each.mass for each in self.nuclides]
+        return masses.index(isotope.mass) if isotope.mass in masses else -1
 
-    def atoms_in_all(self) -> Integers:
-        """Count all atoms."""
-        return self._total([True] * len(self.elements))
-
-    def count_of(self, isotope: Nuclide) -> Integers:
-        """Count the atoms of one isotope."""
-        return self._total([each.mass == isotope.mass for each in self.nuclides])
-
-    def is_radical(self) -> Integers:
-        """Return 1 where the number of electrons is odd, else 0."""
-        protons = self._total([each.atomic_number % 2 == 1 for each in self.nuclides])
-        return (protons - self.charge) & 1
-
-    def _total(self, wanted: Sequence[bool]) -> Integers:
-        total = np.zeros(len(self), dtype=np.int32)
-        for column in np.flatnonzero(wanted):
-            total += self.counts[:, column]
-        return total
+    def molecules(self) -> Integers:
+        """Return the atoms of each row's neutral molecule; without an adduct, those of the ion."""
+        counts = self.counts.copy()
+        for place, adduct in enumerate(self.ion_types):
+            if isinstance(adduct, Adduct):
+                gained, lost = adduct.gained.counts, adduct.lost.counts
+                change = [gained.get(symbol, 0) - lost.get(symbol, 0) for symbol in self.elements]
+                rows = self.ion_type == place if len(self.ion_types) > 1 else slice(None)
+                counts[rows] -= np.array(change, np.int32)
+                if adduct.molecules > 1:
+                    counts[rows] //= adduct.molecules
+        return counts

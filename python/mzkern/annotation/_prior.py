@@ -1,7 +1,8 @@
 """How likely an ion of some nominal mass is to have a formula, before any peak is looked at.
 
-Molecules and their fragments each have a mixture that was fitted to real formulas. Clusters, such
-as salts, metals and bare carbon, are made of few elements in any numbers that balance the charge.
+Molecules and their fragments each have a mixture that was fitted to real formulas, and complex
+matter has a broad one. Clusters, such as salts, metals and bare carbon, are made of few elements
+in any numbers that balance the charge.
 """
 
 import functools
@@ -18,11 +19,12 @@ from numpy.typing import NDArray
 from mzkern._core import annotation as _native
 from mzkern._typing import Doubles
 from mzkern.annotation._chemistry import ALKALI_METALS, oxidation_states
+from mzkern.annotation._matter import complex_matter
 from mzkern.annotation._mixture import HETEROATOMS, Mixture, mass_density
 from mzkern.formula import nuclide, twice_dbe_weights
 
-Kind = Literal["molecule", "fragment", "cluster"]
-KINDS: tuple[Kind, ...] = ("molecule", "fragment", "cluster")
+Kind = Literal["molecule", "fragment", "matter", "cluster"]
+KINDS: tuple[Kind, ...] = ("molecule", "fragment", "matter", "cluster")
 
 # A saturated, protonated amine has this DBE; each unit below needs a cluster or a salt.
 LOWEST_COVALENT_DBE = -0.5
@@ -34,6 +36,7 @@ _PHOSPHATE_OXYGENS, _MISSING_OXYGEN_COST, _MOST_PHOSPHATE_COST = 3, 1.2, 5.0
 _OTHER_SHARES, _ALKALI_SHARES = (0.02, 0.1), (0.15, 0.1)
 # The share of clusters that have one element, two, and so on. Each one more is ten times rarer.
 _VARIETY_SHARES = (0.15, 0.4, 0.3, 0.12, 0.025)
+_HYDROGEN_DECAY = 0.5  # the share of the clusters with n hydrogen atoms that have more
 # For each charge that a cluster's oxidation states cannot account for.
 _IMBALANCE_COST, _MOST_IMBALANCE_COST = 1.5, 9.0
 # A cluster has about this many atoms, and its mass this log-logistic scale.
@@ -89,8 +92,14 @@ def log_mass_density(
     if kind == "cluster":
         typical = _CLUSTER_ATOMS * np.mean([nuclide(symbol).mass for symbol in elements])
         return np.log(mass_density(mass, math.log(typical), _CLUSTER_MASS_SCALE))
-    mixture: Mixture = getattr(prior or fitted_prior(), kind)
-    return np.log(mixture.density_at(mass))
+    return np.log(_mixture(kind, prior).density_at(mass))
+
+
+def _mixture(kind: Kind, prior: Prior | None) -> Mixture:
+    if kind == "matter":
+        return complex_matter()
+    prior = prior or fitted_prior()
+    return prior.molecule if kind == "molecule" else prior.fragment
 
 
 def log_chance(
@@ -107,9 +116,9 @@ def log_chance(
     if kind == "cluster":
         _native.score_costs(atoms, *_cluster_costs(elements, charge), score, threads)
     else:
-        protons = charge if kind == "molecule" else 0
+        protons = 0 if kind == "fragment" else charge
         _native.score_costs(atoms, *_organic_costs(elements, kind, protons), score, threads)
-        tables = _mixture_tables(getattr(prior or fitted_prior(), kind), elements, protons)
+        tables = _mixture_tables(_mixture(kind, prior), elements, protons)
         _native.add_mixture(atoms, *tables, score, threads)
     return score if labels is None else score - _LABEL_COST * labels
 
@@ -167,6 +176,8 @@ def _organic_costs(
 def _cluster_costs(elements: tuple[str, ...], charge: int) -> tuple[Doubles, Doubles, Doubles]:
     atoms = np.arange(1, _LONGEST_TABLE)
     by_count = np.tile(np.log(np.append(1.0, atoms * (atoms + 1.0))), (len(elements), 1))
+    if "H" in elements:  # an ion with many is organic, and has priors of its own
+        by_count[elements.index("H"), 1:] = -np.log(_HYDROGEN_DECAY ** (atoms - 1.0) * (1 - _HYDROGEN_DECAY))
     rarer = _VARIETY_SHARES[-1] * 0.1 ** np.arange(1, len(elements) + 1)
     shares = [1.0, *_VARIETY_SHARES, *rarer][: len(elements) + 1]
     by_variety = [math.log(math.comb(len(elements), n) / share) for n, share in enumerate(shares)]

@@ -20,11 +20,12 @@ from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.annotation._calibration import Calibration
 from mzkern.annotation._matches import Matches
 from mzkern.annotation._plausibility import plausibility
-from mzkern.formula import ElementBounds, find_formulas
+from mzkern.annotation._search import Search
+from mzkern.formula import ElementBounds
 from mzkern.signals import PeakList, nearest
 
-Search = Callable[[Doubles, float], Matches]
-"""Takes m/z values and a tolerance in ppm."""
+Around = Callable[[Doubles, Doubles], Matches]
+"""Takes m/z values and a tolerance in Da for each."""
 
 _METHYLENE_DA = 14.01565006446
 _WINDOW_PPM = 20.0
@@ -101,7 +102,7 @@ def calibrate_on_series(
     """
     return _from_series(
         peaks,
-        lambda mz, ppm: Matches.of(find_formulas(mz, elements, ppm=ppm, **search)),
+        Search.of(elements, **search).around,
         as_number(window_ppm, "window_ppm", above=0),
     )
 
@@ -109,7 +110,7 @@ def calibrate_on_series(
 def calibration_for(
     peaks: PeakList,
     recalibrate: Calibration | Literal["series"] | ArrayLike | None,
-    search: Search,
+    search: Around,
     *,
     ppm: ArrayLike,
     window_ppm: float | None = None,
@@ -128,11 +129,11 @@ def calibration_for(
     return _from_series(peaks, search, window)
 
 
-def _from_series(peaks: PeakList, search: Search, window: float) -> Calibration:
+def _from_series(peaks: PeakList, search: Around, window: float) -> Calibration:
     mz = _series_members(peaks, window)
-    matches = search(mz, window)
+    matches = search(mz, 1e-6 * window * mz)
     if len(np.unique(matches.peak)) >= _FEWEST_OWN_PEAKS:
-        weight = Groups(matches.peak).shares(plausibility(matches))
+        weight = Groups(matches.peak).shares(np.log(plausibility(matches)))
         pairs = _Pairs(matches.peak, mz[matches.peak], matches.calculated_mz, weight)
         calibration = _fit(pairs, window, "the data's own series")
         if (used := calibration.used.sum()) >= _FEWEST_OWN_PEAKS:

@@ -1,4 +1,4 @@
-"""Evidence from related formulas: homologues among the other peaks, and the sample's chemistry.
+"""Evidence from related formulas: homologues, other ions of a molecule, and the sample's chemistry.
 
 A wrong formula has homologues too, since the same error carries through a whole series. So a
 relative counts only as far as it is believed itself, and belief spreads from the peaks that mass
@@ -9,100 +9,89 @@ import functools
 
 import numpy as np
 
+from mzkern._core import annotation as _native
+from mzkern._segments import offsets_of
 from mzkern._typing import Doubles, Integers
+from mzkern.annotation._chance import Decoys
+from mzkern.annotation._chemistry import cluster_units
 from mzkern.annotation._matches import Keys, Matches, key_of, keys_of
 from mzkern.annotation._peptides import ELEMENTS, RESIDUES
-from mzkern.formula import Formula
+from mzkern.formula import Adduct, Formula, nuclide
 
 # Repeat units of homologous series, polymers and sugars, and the commonest neutral losses.
 _UNITS = "CH2 H2 O C H2O CO CO2 C2H2 C2H4 NH3 HCN CH3 HF HCl C2H4O CF2 C2H6OSi C6H10O5"
 _SALT_EXCHANGES = ({"Na": 1, "H": -1}, {"K": 1, "H": -1})
-# The believed relatives that a formula has by chance; the score is the log of the excess.
-_CHANCE_RELATIVES = 0.25
-# A class counts as commoner or rarer than expected only once it has more peaks than this.
-_CLASS_PRIOR_PEAKS = 2.0
-# Ratios to carbon that part lipids, peptides, sugars and aromatics, as in a van Krevelen plot.
-_REGION_EDGES = {"H": (0.6, 1.0, 1.4, 1.8), "N": (0.01, 0.1, 0.2, 0.35), "O": (0.15, 0.4, 0.7)}
-# With this many clear peaks, the sample's regions are half trusted. They never are wholly, so
-# that a lone ion of another kind loses only a factor of ten.
-_REGION_PRIOR_PEAKS, _MOST_REGION_TRUST = 20.0, 0.9
+_LEAST_BELIEF = 0.02  # a formula with less lends nothing to its relatives
+# How often a wrong molecule meets another of its ions among the believed ones.
+_CHANCE_ADDUCT = 0.02
+# Any well-mixed bits, which keep the keys of charges and of radicals apart.
+_SALT = np.uint64(0xD6E8FEB86659FD93)
 
 
-@functools.cache
-def _steps() -> list[dict[str, int]]:
-    residues = [
-        {element: count for element, count in zip(ELEMENTS, counts, strict=True) if count}
-        for counts in RESIDUES.values()
-    ]
-    return [*(Formula(unit).counts for unit in _UNITS.split()), *_SALT_EXCHANGES, *residues]
+@functools.lru_cache(maxsize=64)
+def _steps(elements: tuple[str, ...]) -> Keys:
+    residues = [dict(zip(ELEMENTS, counts, strict=True)) for counts in RESIDUES.values()]
+    units = [Formula(unit).counts for unit in _UNITS.split()]
+    steps = [*units, *_SALT_EXCHANGES, *residues, *cluster_units(elements)]
+    possible = [step for step in steps if all(e in elements for e, n in step.items() if n)]
+    return np.unique(np.array([key_of(step) for step in possible], np.uint64))
 
 
 class Relatives:
-    """Which candidates are one step apart, and which are the same kind of matter.
+    """Which candidates are one step apart, of one molecule, or the same kind of matter.
 
-    ``expected`` is each candidate's share of its peak by plausibility alone.
+    ``expected`` is each candidate's share of its peak by the prior alone. The decoys are weighed
+    in the same way, but are never believed.
+
+    Attributes:
+        factor: The odds that the last belief gave each candidate.
+        decoy_factor: The same for the decoys.
     """
 
-    def __init__(self, matches: Matches, expected: Doubles) -> None:
-        keys, self._formula = np.unique(
-            keys_of(matches.counts, matches.elements), return_inverse=True
-        )
-        self._lighter, self._heavier = _links(keys, matches)
+    def __init__(
+        self, matches: Matches, offsets: Integers, expected: Doubles, decoys: Decoys, threads: int
+    ) -> None:
+        rows, self._threads = len(matches), threads
+        offsets = np.append(offsets, rows + offsets_of(decoys.matches.peak, decoys.windows)[1:])
+        both = Matches.join([matches, decoys.matches])
+        counts, elements = both.counts, both.elements
+        keys = keys_of(counts, elements, threads=threads)
+        if len(both.ion_types) > 1:
+            keys += both.charges.astype(np.uint64) * _SALT
+        self._homologues = _native.Homologues(keys, _steps(elements))
+        family = keys_of(counts, elements, without=("C", "H", "O"), threads=threads)
+        family += np.append(matches.is_radical, decoys.matches.is_radical) * _SALT
+        ratios = np.array([both.column_of(nuclide(element)) for element in "CHNO"])
+        expected = np.append(expected, np.zeros(len(decoys.matches)))
+        self._sample = _native.Sample(offsets, counts, family, ratios, expected)
+        several = sum(isinstance(each, Adduct) for each in both.ion_types) > 1
+        self._molecules = _Molecules(both) if several else None
+        self._belief, self._factor = np.zeros(len(both)), np.ones(len(both))
+        self.factor, self.decoy_factor = self._factor[:rows], self._factor[rows:]
 
-        heteroatoms = keys_of(matches.counts, matches.elements, without=("C", "H", "O"))
-        heteroatoms += matches.is_radical().astype(np.uint64)
-        self._family = np.unique(heteroatoms, return_inverse=True)[1]
-        self._family_expected = _sum_of_others(self._family, expected) / expected.sum()
-
-        carbon = np.maximum(matches.atoms("C"), 1)
-        self._region = np.zeros(len(matches), dtype=np.intp)
-        for element, edges in _REGION_EDGES.items():
-            self._region *= len(edges) + 1
-            self._region += np.searchsorted(edges, matches.atoms(element) / carbon)
-        self._region_share = np.bincount(self._region)[self._region] / len(matches)
-        self._clearness = 1 / np.bincount(matches.peak)[matches.peak]
-
-    def score(self, belief: Doubles) -> Doubles:
-        """Return each candidate's support, given how far every candidate is believed."""
-        return self._by_homologues(belief) + self._by_family(belief) + self._by_region(belief)
-
-    def _by_homologues(self, belief: Doubles) -> Doubles:
-        # Two peaks with one formula are a split peak, not two witnesses.
-        believed = np.minimum(np.bincount(self._formula, belief), 1.0)
-        below = np.bincount(self._heavier, believed[self._lighter], len(believed))
-        above = np.bincount(self._lighter, believed[self._heavier], len(believed))
-        score: Doubles = np.log1p((below + above) / _CHANCE_RELATIVES)[self._formula]
-        return score
-
-    def _by_family(self, belief: Doubles) -> Doubles:
-        """Favour a class of heteroatoms and parity that wins more peaks than its cost predicts."""
-        wins, due = _sum_of_others(self._family, belief), self._family_expected * belief.sum()
-        score: Doubles = np.log((wins + _CLASS_PRIOR_PEAKS) / (due + _CLASS_PRIOR_PEAKS))
-        return score
-
-    def _by_region(self, belief: Doubles) -> Doubles:
-        """Favour the ratios of the peaks that have few candidates, and so little room for error."""
-        votes = belief * self._clearness
-        total = float(votes.sum())
-        excess = _sum_of_others(self._region, votes) / (total * self._region_share + 1)
-        trust = min(total / (total + _REGION_PRIOR_PEAKS), _MOST_REGION_TRUST)
-        score: Doubles = np.log1p(trust * (excess - 1))
-        return score
+    def weigh(self, belief: Doubles) -> None:
+        """Renew the factors, given how far every candidate is believed."""
+        self._belief[: len(belief)] = belief
+        self._homologues.count(self._belief, _LEAST_BELIEF, self._factor, self._threads)
+        self._sample.weigh(self._belief, self._factor, self._threads)
+        if self._molecules:
+            self._factor[self._molecules.rows] *= self._molecules.factor(self._belief)
 
 
-def _links(keys: Keys, matches: Matches) -> tuple[Integers, Integers]:
-    """Pair the sorted keys that are one step apart. Keys add as formulas do."""
-    most = dict(zip(matches.elements, matches.counts.max(axis=0), strict=True))
-    lighter, heavier = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
-    for step in _steps():
-        if all(abs(count) <= most.get(element, 0) for element, count in step.items()):
-            wanted = keys + key_of(step)
-            places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-            lighter.append(np.flatnonzero(keys[places] == wanted))
-            heavier.append(places[lighter[-1]])
-    return np.concatenate(lighter), np.concatenate(heavier)
+class _Molecules:
+    """The rows whose molecule is also that of a row of another adduct."""
 
+    def __init__(self, matches: Matches) -> None:
+        keys = keys_of(matches.molecules(), matches.elements)
+        _, molecule, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+        is_adduct = np.array([isinstance(each, Adduct) for each in matches.ion_types])
+        self.rows = np.flatnonzero((sizes[molecule] > 1) & is_adduct[matches.ion_type])
+        self._molecule = np.unique(molecule[self.rows], return_inverse=True)[1]
+        ion = self._molecule * len(matches.ion_types) + matches.ion_type[self.rows]
+        self._ion = np.unique(ion, return_inverse=True)[1]
 
-def _sum_of_others(group: Integers, values: Doubles) -> Doubles:
-    """No candidate may vouch for itself."""
-    return np.maximum(np.bincount(group, values)[group] - values, 0.0)
+    def factor(self, belief: Doubles) -> Doubles:
+        own = belief[self.rows]
+        others = np.bincount(self._molecule, own)[self._molecule]
+        others -= np.bincount(self._ion, own)[self._ion]
+        return 1 + np.maximum(others, 0) / _CHANCE_ADDUCT

@@ -123,7 +123,7 @@ PRESETS = (*_PRESET_BOUNDS, *_PRESET_LIBRARIES)
 
 
 def search_class(
-    kind: ChemicalClass, mz: Doubles, ppm: ArrayLike, da: float, charge: int
+    kind: ChemicalClass, mz: Doubles, ppm: ArrayLike, da: Doubles | float, charge: int
 ) -> tuple[Matches, list[str] | None]:
     """Return a class's matches, and for a library what each may be."""
     if kind.library is not None:

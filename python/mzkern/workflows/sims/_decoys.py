@@ -10,6 +10,7 @@ from mzkern._typing import Booleans, Doubles
 # In tolerances. The first decoy's window clears the peak's own, and the next ones each other's.
 # Such small shifts keep the mass defect, on which the chance of a match depends.
 _FIRST_SHIFT, _SHIFT_STEP = 3.0, 2.0
+_MOST_DECOYS = 40_000  # enough to give a rate to half a percent
 
 
 def decoy_rate(
@@ -20,17 +21,6 @@ def decoy_rate(
         return math.nan
     number = np.arange(decoys)
     shifts = (_FIRST_SHIFT + _SHIFT_STEP * (number // 2)) * (1 - 2 * (number % 2))
-    shifted = (mz + shifts[:, None] * tolerance).ravel()
+    some = slice(None, None, len(mz) * decoys // _MOST_DECOYS + 1)
+    shifted = (mz[some] + shifts[:, None] * tolerance[some]).ravel()
     return float(has_match(shifted[shifted > 0]).mean())
-
-
-def false_assignment_rate(searched: int, matched: int, chance: float) -> float:
-    """Estimate the share of matched peaks that do not belong to the class.
-
-    Only strangers to the class can match by chance. Those that did not match tell how many there
-    are; once nearly anything matches they tell little, and every peak is taken for a stranger.
-    """
-    if not matched or math.isnan(chance):
-        return math.nan
-    strangers = min((searched - matched + 1) / (1 - chance), searched) if chance < 1 else searched
-    return min(chance * strangers / matched, 1.0)

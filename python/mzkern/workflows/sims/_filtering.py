@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mzkern._errors import MzkernWarning
+from mzkern._runtime import resolve_threads
 from mzkern._typing import Doubles, Integers
-from mzkern.annotation import Matches, as_peaks, calibration_for, rank_matches
+from mzkern.annotation import Assignments, Matches, Progress, Scope, as_peaks, calibration_for, index_of, rank_matches
 from mzkern.signals import PeakList, Traces
 from mzkern.workflows.sims._classes import ChemicalClass, has_match, search_class
-from mzkern.workflows.sims._decoys import decoy_rate, false_assignment_rate
+from mzkern.workflows.sims._decoys import decoy_rate
 from mzkern.workflows.sims._factors import Factors, factorize
 from mzkern.workflows.sims._recipe import Recipe
 from mzkern.workflows.sims._result import SimsResult
@@ -26,11 +27,11 @@ class _Taken:
     matches: Matches
     annotations: list[str]
     decoy_rate: float
-    false_rate: float
+    scope: Scope
 
 
 def analyse(
-    data: PeakList | Traces | ArrayLike, recipe: Recipe | None = None, **settings: Any
+    data: PeakList | Traces | ArrayLike, recipe: Recipe | None = None, *, threads: int | None = None, progress: Progress | None = None, **settings: Any
 ) -> SimsResult:
     """Sort peaks into classes, rank their formulas, and factorise each class's traces.
 
@@ -38,6 +39,8 @@ def analyse(
         data: A peak list, a depth profile or an image. Of a stream from ``io.open_traces``, only
             the ions that are factorised are held in memory.
         recipe: The classes and settings.
+        threads: How many threads share the ranking.
+        progress: Is called with how much of the ranking is done, and how much there is.
         **settings: Fields of ``Recipe``, which replace those of ``recipe`` or stand in for it.
     """
     if not isinstance(recipe, Recipe | None):
@@ -48,7 +51,7 @@ def analyse(
     calibration = calibration_for(
         peaks,
         recipe.recalibrate,
-        lambda mz, window: _search_all(recipe, mz, window),
+        lambda mz, da: _search_all(recipe, mz, da),
         ppm=recipe.ppm_at(np.array([np.inf])),
         window_ppm=recipe.window_ppm,
     )
@@ -66,11 +69,17 @@ def analyse(
         matches,
         peaks,
         calibration,
-        ppm=recipe.ppm_at(mz),
-        da=recipe.da,
+        index_of(peaks, calibration, recipe.ppm_at(mz), recipe.da),
+        [each.scope for each in taken],
         isotopologues=recipe.isotopologues,
+        threads=resolve_threads(threads),
+        progress=progress,
     )
     peak_class[ranked.peak] = peak_class[matches.peak[source]]  # moves adopted isotopologues
+    if recipe.min_probability:
+        is_kept = ranked.probability >= recipe.min_probability
+        ranked, source = ranked.select(is_kept), source[is_kept]
+        peak_class[~np.isin(np.arange(len(peaks)), ranked.peak)] = -1
     notes = {"class": np.array(recipe.class_names, dtype=object)[peak_class[ranked.peak]]}
     if any(kind.library is not None for kind in recipe.chemical_classes):
         texts = np.array([text for each in taken for text in each.annotations], dtype=object)
@@ -81,7 +90,7 @@ def analyse(
         dataclasses.replace(ranked, notes=notes),
         peak_class,
         np.array([each.decoy_rate for each in taken]),
-        np.array([each.false_rate for each in taken]),
+        _false_assignment_rates(ranked, peak_class, len(taken)),
         factors={},
     )
     return dataclasses.replace(result, factors=_factorize_classes(result))
@@ -92,8 +101,8 @@ def _check_polarity(traces: Traces | None, charge: int) -> None:
         _warn(f"the charge is {charge}, but the ions of the data are {traces.polarity}")
 
 
-def _search_all(recipe: Recipe, mz: Doubles, ppm: float) -> Matches:
-    parts = [search_class(kind, mz, ppm, 0, recipe.charge)[0] for kind in recipe.chemical_classes]
+def _search_all(recipe: Recipe, mz: Doubles, da: Doubles) -> Matches:
+    parts = [search_class(kind, mz, 0, da, recipe.charge)[0] for kind in recipe.chemical_classes]
     return Matches.merge(parts)[0]
 
 
@@ -111,11 +120,22 @@ def _take(kind: ChemicalClass, offered: Integers, all_mz: Doubles, recipe: Recip
     except ValueError as error:
         raise type(error)(f"class {kind.name!r}: {error}") from None
     return _Taken(
-        dataclasses.replace(matches, peak=offered[matches.peak]),
+        matches.at_peaks(offered),
         annotations or [""] * len(matches),
         chance,
-        false_assignment_rate(len(mz), len(np.unique(matches.peak)), chance),
+        Scope(
+            offered,
+            offered[np.bincount(matches.peak, minlength=len(mz)) > 0],
+            lambda probes, da: search_class(kind, probes, 0, da, recipe.charge)[0],
+        ),
     )
+
+
+def _false_assignment_rates(ranked: Assignments, peak_class: Integers, classes: int) -> Doubles:
+    """Return the expected share of each class's peaks that have none of the formulas given."""
+    right = np.bincount(peak_class[ranked.peak], ranked.probability, classes)
+    peaks = np.bincount(peak_class[peak_class >= 0], minlength=classes)
+    return np.maximum(1 - right / np.where(peaks > 0, peaks, np.nan), 0.0)
 
 
 def _factorize_classes(result: SimsResult) -> dict[str, Factors]:

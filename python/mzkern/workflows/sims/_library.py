@@ -114,7 +114,7 @@ def _named(adducts: Sequence[str]) -> dict[str, Adduct]:
 
 
 def search_library(
-    library: Library, mz: Doubles, ppm: ArrayLike, da: float, charge: int
+    library: Library, mz: Doubles, ppm: ArrayLike, da: Doubles | float, charge: int
 ) -> tuple[Matches, list[str]]:
     """Return each distinct ion within the tolerance, and what it may be."""
     parts, names, ion_types = [], [], []
@@ -133,7 +133,7 @@ def search_library(
 
 
 def library_has_match(
-    library: Library, mz: Doubles, ppm: ArrayLike, da: float, charge: int
+    library: Library, mz: Doubles, ppm: ArrayLike, da: Doubles | float, charge: int
 ) -> Booleans:
     """Tell which peaks match any ion."""
     has_match = np.zeros(len(mz), dtype=bool)
@@ -143,7 +143,7 @@ def library_has_match(
 
 
 def _hits(
-    library: Library, mz: Doubles, ppm: ArrayLike, da: float, charge: int
+    library: Library, mz: Doubles, ppm: ArrayLike, da: Doubles | float, charge: int
 ) -> Iterator[tuple[str, Matches, Integers]]:
     """Yield each ion type of this charge, its matches, and the entry behind each match."""
     entries = library.entries
@@ -166,7 +166,8 @@ def _hits(
         dbe = 1 + counts @ [Formula({symbol: 1}).dbe - 1 for symbol in elements]
         calculated = (entries.mass[entry] * ion.molecules + offset) / size
         keep = np.flatnonzero((entries.charge[entry] == own_charge) & (counts >= 0).all(axis=1))
-        yield name, Matches(elements, charge, peak, counts, calculated, dbe).take(keep), entry[keep]
+        matches = Matches.of_one_type(elements, charge, peak, counts, calculated, dbe)
+        yield name, matches.take(keep), entry[keep]
 
 
 def _describe(names: NDArray[Any], ion_types: NDArray[Any], ions: Groups) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mzkern._arguments import as_choice, as_floats, as_integer, as_number
 from mzkern._typing import Doubles
+from mzkern.annotation import as_probability
 from mzkern.signals import SCALINGS
 from mzkern.workflows.sims._classes import EVERYTHING, UNASSIGNED, ChemicalClass
 
@@ -30,11 +31,12 @@ class Recipe:
         recalibrate: ``"series"`` for the data's own, or the true m/z of calibrants.
         window_ppm: How far off the scale may be before that; by default 20, or ten tolerances.
         isotopologues: Put each marked isotopologue into the class of its parent.
-        decoys: Decoy masses for each peak, from which the false-assignment rates come.
+        decoys: Decoy masses for each peak, from which the decoy rates come.
         components: How many to resolve in each class's traces; ``"auto"`` estimates it.
         factorize: The classes to do that for, and "unassigned" or "all". By default every class.
         method: ``"nmf"`` or ``"pca"``.
-        scaling: ``"none"``, ``"total"``, ``"maximum"`` or ``"poisson"``.
+        scaling: As for ``factorize``.
+        min_probability: Keep only formulas this probable. A peak left with none is unassigned.
     """
 
     charge: int
@@ -52,6 +54,7 @@ class Recipe:
     factorize: Sequence[str] = ()
     method: Literal["nmf", "pca"] = "nmf"
     scaling: str = "poisson"
+    min_probability: float = 0.0
 
     def __post_init__(self) -> None:
         if as_integer(self.charge, "charge") == 0:
@@ -73,6 +76,7 @@ class Recipe:
         for name in ("ppm", "low_mass_ppm", "window_ppm"):
             if getattr(self, name) is not None:
                 as_number(getattr(self, name), name, minimum=0)
+        as_probability(self.min_probability, "min_probability")
         if as_integer(self.decoys, "decoys", minimum=0) > _MOST_DECOYS:
             raise ValueError(f"decoys must be at most {_MOST_DECOYS}, not {self.decoys}")
         if self.components not in (None, "auto"):
