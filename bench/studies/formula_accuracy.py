@@ -1,6 +1,6 @@
 """Prints the tables on formulas in docs/accuracy.md. Needs MZKERN_TEST_DATA.
 
-    python bench/studies/formula_accuracy.py [WORD...]    # only the sets whose name has a word
+python bench/studies/formula_accuracy.py [WORD...]    # only the sets whose name has a word
 """
 
 import re
@@ -32,7 +32,9 @@ SETS = {
     "The same + N2H2S": lambda: sets.fulvic_acid("N2H2S"),
     "Soil fulvic acid, CHO": lambda: sets.soil_fulvic_acid(r"^[CHO\d]+$"),
     "Soil fulvic acid, N, S or P": lambda: sets.soil_fulvic_acid("[NSP]"),
-    "CASMI fragments, CHNOPS": lambda: sets.fragments(DRUGS.partition(" F")[0], only=r"[CHNOPS\d]+$"),
+    "CASMI fragments, CHNOPS": lambda: sets.fragments(
+        DRUGS.partition(" F")[0], only=r"[CHNOPS\d]+$"
+    ),
     "CASMI fragments, 11 elements": lambda: sets.fragments(DRUGS),
     "Simulated peptide fragments": sets.simulated_peptides,
     "Simulated deposit": sets.simulated_deposit,

@@ -7,6 +7,7 @@ from mzkern._typing import Doubles
 MAD_TO_SIGMA = 1.4826
 # Student's t with few degrees of freedom: one outlying measurement cannot veto a formula.
 _DEGREES_OF_FREEDOM = 4.0
+BELL_HEIGHT = 0.375  # its density at the top
 
 
 def log_bell(deviation: Doubles) -> Doubles:

@@ -17,8 +17,22 @@ from mzkern.signals import PeakList
 if TYPE_CHECKING:
     import pandas as pd
 
-_SCORE_PARTS = ("mass_score", "isotope_score", "series_score", "plausibility_score", "fragment_score")
-_ROW_FIELDS: tuple[str, ...] = ("peak", "rank", "counts", "calculated_mz", "dbe", "ambiguous", *_SCORE_PARTS)
+_SCORE_PARTS = (
+    "mass_score",
+    "isotope_score",
+    "series_score",
+    "plausibility_score",
+    "fragment_score",
+)
+_ROW_FIELDS: tuple[str, ...] = (
+    "peak",
+    "rank",
+    "counts",
+    "calculated_mz",
+    "dbe",
+    "ambiguous",
+    *_SCORE_PARTS,
+)
 _ROW_FIELDS += ("probability", "charges")
 
 
@@ -145,6 +159,7 @@ class Assignments(ShownAsTable):
             **{name: getattr(self, name) for name in _SCORE_PARTS},
             "ambiguous": self.ambiguous,
             **peak_columns(self, self.peak),
+            **({} if self.precursor is None else {"precursor": self.peak == self.precursor}),
             **notes,
         }
 

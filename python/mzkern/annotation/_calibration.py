@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mzkern._display import ShownAsTable
 from mzkern._typing import Booleans, Doubles
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ _REACH = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration:
+class Calibration(ShownAsTable):
     """The mass error in ppm as a polynomial of the measured m/z, and the peaks that gave it.
 
     Attributes:
@@ -26,6 +27,7 @@ class Calibration:
         reference_mz: Its true m/z.
         used: False for the outliers, which the fit left out.
         held_out_ppm: The median error of a used calibrant when the fit is made without it.
+        reach: How far the curve runs on past the outer calibrants, as a share of their span.
     """
 
     coefficients: tuple[float, ...]
@@ -33,6 +35,7 @@ class Calibration:
     reference_mz: Doubles
     used: Booleans
     held_out_ppm: float
+    reach: float = _REACH
 
     def __repr__(self) -> str:
         return (
@@ -41,6 +44,8 @@ class Calibration:
         )
 
     def __str__(self) -> str:
+        if not any(self.coefficients):
+            return f"not recalibrated: {self.used.sum()} calibrants show no drift"
         first, last = self.error_ppm([self.mz[self.used].min(), self.mz[self.used].max()])
         text = f"recalibrated by {first:+.1f} to {last:+.1f} ppm on {self.used.sum()} calibrants"
         return f"{text}, {self.held_out_ppm:.2f} ppm held out" if self.used.sum() > 1 else text
@@ -52,7 +57,7 @@ class Calibration:
         inside = np.clip(values, low, high)
         at_low, at_high = np.polyval(self.coefficients, [low, high])
         # A parabola soon runs wild outside its points, so its chord carries on in its place.
-        beyond = np.clip((values - inside) / ((high - low) or 1.0), -_REACH, _REACH)
+        beyond = np.clip((values - inside) / ((high - low) or 1.0), -self.reach, self.reach)
         error: Doubles = np.polyval(self.coefficients, inside) + beyond * (at_high - at_low)
         return error
 

@@ -32,7 +32,12 @@ _PURE_GAIN = 4.0
 
 
 def weigh_precursor(
-    matches: Matches, precursor: int, index: PeakIndex, belief: Doubles, prior: Doubles, threads: int
+    matches: Matches,
+    precursor: int,
+    index: PeakIndex,
+    belief: Doubles,
+    prior: Doubles,
+    threads: int,
 ) -> tuple[Doubles, float]:
     """Return each row's odds as the precursor or as its fragment, and those of no precursor.
 
@@ -60,12 +65,17 @@ def weigh_precursor(
     parent, row, odds = _fragment_odds(matches, parents[shortlist], rows, prior)
 
     def explained(weights: Doubles) -> Doubles:
-        cells = np.bincount(parent * len(index) + matches.peak[row], weights, len(shortlist) * len(index))
+        cells = np.bincount(
+            parent * len(index) + matches.peak[row], weights, len(shortlist) * len(index)
+        )
         total: Doubles = np.log(cells.reshape(len(shortlist), -1) + anyway).sum(axis=1)
         return total
 
     support[shortlist] = fit_weight * explained((1 - _STRANGER_SHARE) * belief[row])
     support[shortlist] += likeness_weight * explained(odds * belief[row])
+    # Even the true precursor holds only the true formula of each peak, and none of a noise peak.
+    held = np.log((1 - _STRANGER_SHARE) * belief[rows] + anyway[matches.peak[rows]])
+    support -= (fit_weight + likeness_weight) * (belief[rows] @ held + anyway @ np.log(anyway))
     top = max(support.max(), 0.0)
     factor[parents], without = np.exp(np.maximum(support - top, -300)), math.exp(-top)
     weight = (belief * factor)[parents]

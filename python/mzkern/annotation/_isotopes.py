@@ -98,7 +98,9 @@ def find_isotopologues(
         labelled.counts[:, labelled.column_of(swap.source)] -= atoms
         labelled.counts[:, labelled.column_of(swap.target)] += atoms
     shift = used @ np.array([swap.shift for swap in swaps]) / np.maximum(abs(labelled.charges), 1)
-    labelled = dataclasses.replace(labelled, peak=peak, calculated_mz=labelled.calculated_mz + shift)
+    labelled = dataclasses.replace(
+        labelled, peak=peak, calculated_mz=labelled.calculated_mz + shift
+    )
     return Isotopologues(labelled, winners.peak[row])
 
 

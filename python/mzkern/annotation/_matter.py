@@ -32,7 +32,9 @@ def complex_matter() -> Mixture:
     oxygen, dbe, nitrogen = np.array(_FAMILIES).T
     ones, is_oil, is_peptide = np.ones(len(_FAMILIES)), oxygen < 0.1, nitrogen > 0
     present = np.outer([_PRESENT.get(element, _SELDOM_PRESENT) for element in HETEROATOMS], ones)
-    count = np.tile(np.c_[[math.log(_STRAY_ATOMS), 0, math.log(_STRAY_SCALE)]], (len(present), 1, 1))
+    count = np.tile(
+        np.c_[[math.log(_STRAY_ATOMS), 0, math.log(_STRAY_SCALE)]], (len(present), 1, 1)
+    )
     count = count * ones
     for element, ratio, chosen in (("N", nitrogen, is_peptide), ("O", oxygen, ones > 0)):
         row = count[list(HETEROATOMS).index(element)]

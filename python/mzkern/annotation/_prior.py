@@ -177,7 +177,9 @@ def _cluster_costs(elements: tuple[str, ...], charge: int) -> tuple[Doubles, Dou
     atoms = np.arange(1, _LONGEST_TABLE)
     by_count = np.tile(np.log(np.append(1.0, atoms * (atoms + 1.0))), (len(elements), 1))
     if "H" in elements:  # an ion with many is organic, and has priors of its own
-        by_count[elements.index("H"), 1:] = -np.log(_HYDROGEN_DECAY ** (atoms - 1.0) * (1 - _HYDROGEN_DECAY))
+        by_count[elements.index("H"), 1:] = -np.log(
+            _HYDROGEN_DECAY ** (atoms - 1.0) * (1 - _HYDROGEN_DECAY)
+        )
     rarer = _VARIETY_SHARES[-1] * 0.1 ** np.arange(1, len(elements) + 1)
     shares = [1.0, *_VARIETY_SHARES, *rarer][: len(elements) + 1]
     by_variety = [math.log(math.comb(len(elements), n) / share) for n, share in enumerate(shares)]

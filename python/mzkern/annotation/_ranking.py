@@ -96,7 +96,9 @@ def rank_formulas(
         others = rest.find(mz[offered], ppm[offered], da[offered], max_candidates)
         matches, _ = Matches.merge([own.at_peaks(np.array([place])), others.at_peaks(offered)])
     elif best is not None and (total := int(ions.count(mz, ppm, da).sum())) > _HELD:
-        keep = _sifter(index, max(best, _LEAST_HELD_A_PEAK, _HELD // len(mz)), prior, threads, progress)
+        keep = _sifter(
+            index, max(best, _LEAST_HELD_A_PEAK, _HELD // len(mz)), prior, threads, progress
+        )
         matches = ions.sift(mz, ppm, da, max_candidates, keep, total)
     else:
         matches = ions.find(mz, ppm, da, max_candidates)
@@ -171,7 +173,9 @@ def _with_precursor(
         return peaks, ppm, da, nearest
     if len(near := np.flatnonzero(distance <= tolerance + rounding)):
         return peaks, ppm, da, int(near[np.nan_to_num(peaks.intensity[near]).argmax()])
-    more = PeakList(np.append(peaks.mz, mz), np.append(peaks.intensity, np.nan), (*peaks.labels, ""))
+    more = PeakList(
+        np.append(peaks.mz, mz), np.append(peaks.intensity, np.nan), (*peaks.labels, "")
+    )
     ppm, da = (np.append(each[: len(peaks)], each[nearest]) for each in (ppm, da))
     return more, ppm, da, len(peaks)
 
@@ -195,7 +199,9 @@ def _sifter(
 
 
 def _molecule_notes(rows: Matches) -> dict[str, Any]:
-    names = np.array([str(x) if isinstance(x, Adduct) else "" for x in rows.ion_types], dtype=object)
+    names = np.array(
+        [str(x) if isinstance(x, Adduct) else "" for x in rows.ion_types], dtype=object
+    )
     molecules = np.array(hill_formulas(rows.molecules(), rows.elements), dtype=object)
     molecules[(names == "")[rows.ion_type]] = ""
     return {"adduct": names[rows.ion_type], "neutral_formula": molecules}

@@ -5,7 +5,7 @@ it. The drift with most votes picks the pairs, and a curve is then fitted to tho
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -19,7 +19,7 @@ from mzkern._statistics import MAD_TO_SIGMA, log_bell
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.annotation._calibration import Calibration
 from mzkern.annotation._matches import Matches
-from mzkern.annotation._plausibility import plausibility
+from mzkern.annotation._plausibility import chances_by_kind
 from mzkern.annotation._search import Search
 from mzkern.formula import ElementBounds
 from mzkern.signals import PeakList, nearest
@@ -45,6 +45,14 @@ _LEAST_OWN_SHARE = 0.4
 _LONG_LIST = 10  # among so many calibrants, one or two find a peak by chance
 # The data's own calibrants: the tallest few from each of so many stretches of the spectrum.
 _STRETCHES, _PEAKS_A_STRETCH = 20, 15
+# The prior is that of all samples, and so is too sure about the formulas of any one.
+_PRIOR_POWER = 0.7
+_SERIES_KINDS = np.array([0.15, 0.15, 0.68, 0.02])  # series are a mark of complex matter
+# An anchor has at most this many plausible formulas in the window, or so many for each anchor.
+_FEW_FORMULAS, _FORMULAS_AN_ANCHOR = 8, 1.0
+_SPREADS = (0.005, 0.01, 0.02, 0.04, 0.08)  # of the errors about a curve, as shares of the window
+# Log odds: what each term of a curve must gain, and the gain that needs no warning.
+_TERM_COST, _SURE_GAIN = 3.0, 7.0
 
 
 @dataclass(frozen=True)
@@ -95,7 +103,8 @@ def calibrate_on_series(
 ) -> Calibration:
     """Fit the mass error to the plausible formulas of the tallest members of CH2 series.
 
-    ``elements`` and ``search`` (charge, adduct, dbe, ...) are as for ``find_formulas``.
+    The scale is left alone unless a correction explains the peaks better, and the correction stays
+    level past its outer anchors. ``elements`` and ``search`` (charge, adduct, dbe, ...) are as for ``find_formulas``.
 
     Raises:
         ValueError: If no one drift explains clearly more peaks than any other.
@@ -133,23 +142,54 @@ def _from_series(peaks: PeakList, search: Around, window: float) -> Calibration:
     mz = _series_members(peaks, window)
     matches = search(mz, 1e-6 * window * mz)
     if len(np.unique(matches.peak)) >= _FEWEST_OWN_PEAKS:
-        weight = Groups(matches.peak).shares(np.log(plausibility(matches)))
+        weight = Groups(matches.peak).shares(
+            _PRIOR_POWER * np.log(_SERIES_KINDS @ chances_by_kind(matches, None, 1))
+        )
         pairs = _Pairs(matches.peak, mz[matches.peak], matches.calculated_mz, weight)
         calibration = _fit(pairs, window, "the data's own series")
         if (used := calibration.used.sum()) >= _FEWEST_OWN_PEAKS:
-            if used < _LEAST_OWN_SHARE * len(calibration.used):
-                warnings.warn(
+            calibration, gain = _most_evident(calibration, pairs, window)
+            if any(calibration.coefficients) and used < _LEAST_OWN_SHARE * len(calibration.used):
+                _warn(
                     f"only {used} of {len(calibration.used)} series members follow the drift, "
                     "which may be chance; check the elements, and that the scale is right to "
-                    f"{window:g} ppm",
-                    MzkernWarning,
-                    stacklevel=3,
+                    f"{window:g} ppm"
                 )
+            elif any(calibration.coefficients) and gain < _SURE_GAIN:
+                _warn("the recalibrated scale fits only a little better, which may be chance")
             return calibration
     raise ValueError(
         f"fewer than {_FEWEST_OWN_PEAKS} peaks have formulas that agree on a drift within "
         f"{window:g} ppm; recalibrate from a list of calibrants"
     )
+
+
+def _most_evident(found: Calibration, pairs: _Pairs, window: float) -> tuple[Calibration, float]:
+    """Refit on anchors alone, as far as that explains all formulas better than no correction does.
+
+    The pairs that a fit chose would vouch for any curve. Return also the log odds of the gain.
+    """
+    groups = Groups(pairs.group)
+    choices = 1 / np.add.reduceat(pairs.weight**2, groups.starts)
+    # Heavier peaks, which have many formulas, anchor only where there are many that agree.
+    crowd = max(_FEW_FORMULAS, _FORMULAS_AN_ANCHOR * found.used.sum())
+    used = found.used & (choices <= max(crowd, np.sort(choices[found.used])[_FEWEST_OWN_PEAKS - 1]))
+    mz, error = found.mz[used], (found.mz / found.reference_mz - 1)[used] * 1e6
+    spreads = window * np.array(_SPREADS)[:, None]
+
+    def evidence(calibration: Calibration) -> float:
+        miss = (pairs.error - calibration.error_ppm(pairs.mz)) / spreads
+        fits = np.add.reduceat(pairs.weight * np.exp(log_bell(miss)), groups.starts, axis=1)
+        return float(np.log1p(fits * window / spreads).sum(axis=1).max())
+
+    options = [((0.0,), float(np.median(np.abs(error)))), *_polynomials(mz, error)]
+    curves = [Calibration(c, found.mz, found.reference_mz, used, miss, 0.0) for c, miss in options]
+    gains = np.array([evidence(each) for each in curves]) - _TERM_COST * np.arange(len(curves))
+    return curves[gains.argmax()], float(gains.max() - gains[0])
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, MzkernWarning, stacklevel=4)
 
 
 def _series_members(peaks: PeakList, window: float) -> Doubles:
@@ -214,15 +254,24 @@ def _vote(pairs: _Pairs, voters: Booleans, window: float) -> tuple[Doubles, floa
     return best[1] + best[2] * place, best[0]
 
 
+def _polynomials(mz: Doubles, error: Doubles) -> list[tuple[tuple[float, ...], float]]:
+    """Fit each degree that there are enough points for, with the median miss of a left-out one."""
+    return [
+        (tuple(np.polyfit(mz, error, degree).tolist()), float(np.median(misses)))
+        for degree, misses in enumerate(_left_out_misses(mz, error))
+    ]
+
+
 def _best_polynomial(mz: Doubles, error: Doubles) -> tuple[tuple[float, ...], float]:
-    """Fit the degree that best predicts each point from the others; return its median miss too."""
-    fits = []
+    """Return the one of ``_polynomials`` that best predicts each point from the others."""
+    means = [float(misses.mean()) for misses in _left_out_misses(mz, error)]
+    return _polynomials(mz, error)[means.index(min(means))]
+
+
+def _left_out_misses(mz: Doubles, error: Doubles) -> Iterator[Doubles]:
     for degree, fewest in enumerate(_FEWEST_FOR_DEGREE):
         if len(np.unique(mz)) >= fewest:
             basis = np.linalg.qr(np.vander(mz - mz.mean(), degree + 1)).Q
             freedom = 1 - (basis**2).sum(axis=1)
             residual = np.abs(error - basis @ (basis.T @ error))
-            misses = residual / np.where(freedom > 1e-9, freedom, np.nan)
-            fits.append((float(misses.mean()), degree, float(np.median(misses))))
-    _, degree, held_out = min(fits)
-    return tuple(np.polyfit(mz, error, degree).tolist()), held_out
+            yield residual / np.where(freedom > 1e-9, freedom, np.nan)

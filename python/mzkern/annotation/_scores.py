@@ -1,15 +1,18 @@
 """Weighs every candidate by five kinds of evidence, against each other and against none of them."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mzkern._core import annotation as _native
+from mzkern._errors import MzkernWarning
 from mzkern._segments import offsets_of
-from mzkern._statistics import MAD_TO_SIGMA, running_quantile
+from mzkern._statistics import BELL_HEIGHT, MAD_TO_SIGMA, running_quantile
 from mzkern._typing import Doubles, Integers
 from mzkern.annotation._chance import Decoys, RealShare, Scope, band_width
+from mzkern.annotation._drift import doubt_in_scale
 from mzkern.annotation._fragments import weigh_in_mixture, weigh_precursor
 from mzkern.annotation._isotopes import (
     Isotopologues,
@@ -19,7 +22,12 @@ from mzkern.annotation._isotopes import (
     isotope_reliability,
 )
 from mzkern.annotation._matches import Matches, keys_of
-from mzkern.annotation._plausibility import PRECURSOR_KINDS, RADICAL_PRECURSOR_ODDS, USUAL_KINDS, chances_by_kind
+from mzkern.annotation._plausibility import (
+    PRECURSOR_KINDS,
+    RADICAL_PRECURSOR_ODDS,
+    USUAL_KINDS,
+    chances_by_kind,
+)
 from mzkern.annotation._prior import Prior
 from mzkern.annotation._series import Relatives
 
@@ -33,11 +41,11 @@ ASSUMED_SPREAD, _LEAST_SPREAD = 1 / 3, 0.05
 _ASSUMED_PEAKS, _USUAL_KIND_PEAKS = 10, 4
 _KIND_ROUNDS = 8
 _PEAKS_A_BIN = 100
-_BELL_HEIGHT = 0.375  # of Student's t with four degrees of freedom
 # An ion outside the bounds has isotopologues too, so it gets this power of the leader's odds.
 _SHARED_ISOTOPE_POWER = 0.6
 # How often a peak with the place and height of an isotopologue is something else.
 CHANCE_ISOTOPOLOGUE = 0.05
+_DOUBT_WORTH_A_WARNING = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +83,13 @@ def score_candidates(
             weighing.weigh_relatives()
     weighing.update(learn=True)
     weighing.weigh_fragments()
-    return weighing.finish()
+    scores = weighing.finish()
+    doubt, ppm = doubt_in_scale(scopes, index, np.diff(weighing.offsets), prior, threads)
+    np.multiply(scores.probability, 1 - doubt, out=scores.probability)
+    if doubt > _DOUBT_WORTH_A_WARNING:
+        message = f"the m/z scale seems to be off by {ppm:+.0f} ppm, so no formula is probable"
+        warnings.warn(f"{message}; recalibrate it", MzkernWarning, stacklevel=4)
+    return scores
 
 
 class _Weighing:
@@ -98,7 +112,11 @@ class _Weighing:
         if precursor is not None:
             self._precursor_rows = slice(*self.offsets[precursor : precursor + 2])
         self.belief = np.empty(len(matches))
-        self._scopes = [(each, RealShare(each.offered, index)) for each in scopes if len(each.taken) or precursor is not None]
+        self._scopes = [
+            (each, RealShare(each.offered, index))
+            for each in scopes
+            if len(each.taken) or precursor is not None
+        ]
         self._is_own = np.ones(len(index), np.bool_)
         self._odds_against, self._shared = np.ones(len(index)), np.ones(len(index))
         self._covered = np.ones(len(index))
@@ -115,7 +133,10 @@ class _Weighing:
         shares = self._kind_shares(kinds)
         self._mix(kinds, shares)
         decoys = Decoys([scope for scope, _ in self._scopes], index, np.diff(self.offsets))
-        self._decoys, self._decoy_prior = decoys, shares @ chances_by_kind(decoys.matches, prior, threads)
+        self._decoys, self._decoy_prior = (
+            decoys,
+            shares @ chances_by_kind(decoys.matches, prior, threads),
+        )
         self._relatives = Relatives(matches, self.offsets, self._shares_by_prior(), decoys, threads)
         self.factors["series"] = self._relatives.factor
         self._measure_chance()
@@ -163,7 +184,7 @@ class _Weighing:
     def _par(self) -> Doubles:
         """Return the total at which a peak's formulas explain it just as well as none does."""
         density = self._covered * self._shared / band_width(self.index.mz)
-        return density * self._spread / _BELL_HEIGHT
+        return density * self._spread / BELL_HEIGHT
 
     def _winners(self) -> Matches:
         return self.matches.take(self.leader[self.leader >= 0])

@@ -61,7 +61,11 @@ def rank_matches(
     ambiguous = is_near & np.repeat(has_rival, groups.sizes)
     rank = np.arange(1, len(source) + 1) - np.repeat(groups.starts, groups.sizes)
     if best == 1:
-        source, ambiguous, rank = source[groups.starts], ambiguous[groups.starts], rank[groups.starts]
+        source, ambiguous, rank = (
+            source[groups.starts],
+            ambiguous[groups.starts],
+            rank[groups.starts],
+        )
 
     rows, probability = matches.take(source), scores.probability[source]
     labelled, parents = scores.isotopologues.matches, scores.isotopologues.parent

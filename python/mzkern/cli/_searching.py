@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
 
 from mzkern.cli._options import NOT_NEGATIVE, POSITIVE
 
-_SCORE_DECIMALS = 3
+if TYPE_CHECKING:
+    from mzkern.annotation import Assignments
+
+LIKELY = 0.9
+_SCORE_DECIMALS, _PROBABILITY_DECIMALS = 3, 4
 
 _OPTIONS = (
     click.option(
@@ -33,6 +37,12 @@ _OPTIONS = (
         "--isotopologues/--no-isotopologues",
         default=None,
         help="Give isotopologue peaks their labelled formula; by default they are only marked.",
+    ),
+    click.option(
+        "--min-probability",
+        type=click.FloatRange(0, 1),
+        metavar="P",
+        help="Keep only the formulas that are at least this probable.",
     ),
     click.option(
         "--centroid", is_flag=True, help="The input is a profile spectrum: pick its peaks."
@@ -59,7 +69,17 @@ def given_settings(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def with_short_scores(columns: Mapping[str, Any]) -> dict[str, Any]:
     """Round the scores, whose further digits mean nothing and would double the size of a file."""
-    return {
-        title: np.round(values, _SCORE_DECIMALS) + 0.0 if title.endswith("score") else values
-        for title, values in columns.items()
-    }
+    short = dict(columns)
+    for title, values in columns.items():
+        if title.endswith("score"):
+            short[title] = np.round(values, _SCORE_DECIMALS) + 0.0
+        elif title == "probability":  # downwards, so that a peak's rows never sum to more than 1
+            short[title] = np.floor(values * 10**_PROBABILITY_DECIMALS) / 10**_PROBABILITY_DECIMALS
+    return short
+
+
+def sureness(ranked: "Assignments") -> str:
+    """Say how many first formulas can be trusted, and where the noise begins."""
+    likely = np.count_nonzero(ranked.probability >= LIKELY)
+    noise = f"; mostly noise below {ranked.noise_threshold:.3g}" if ranked.noise_threshold else ""
+    return f"{likely:,} with a probability of {LIKELY} or more{noise}"

@@ -176,7 +176,7 @@ def test_real_but_unusual_ions_are_not_buried(ion):
 )
 def test_no_match_is_an_empty_table(peaks, isotopologues):
     ranked = rank_formulas(peaks, "C10 H14 Cl1 N2", isotopologues=isotopologues)
-    assert ranked.to_frame().shape == (0, 16)
+    assert ranked.to_frame().shape == (0, 18)
 
 
 @pytest.mark.parametrize("heights", [[0, 0, 0], [-1, 5, 0], [np.nan, 3, 1], [1e-30, 1e30, 1]])

@@ -1,6 +1,7 @@
 """`mzkern formula`: every formula of some m/z values or peak lists, ranked, as CSV."""
 
 import contextlib
+import dataclasses
 import functools
 import re
 import sys
@@ -12,17 +13,19 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
-from mzkern._atomic import open_text
 from mzkern._errors import InputError, MzkernWarning
+from mzkern._progress import progress_bar
 from mzkern.cli._messages import BAD_INPUT, USER_ERRORS, describe
-from mzkern.cli._options import COUNT, NOT_NEGATIVE, threads_option
+from mzkern.cli._options import COUNT, NOT_NEGATIVE, POSITIVE, threads_option
+from mzkern.cli._output import OutputFile
 from mzkern.cli._reading import Reading, reading_options
-from mzkern.cli._searching import given_settings, search_options, with_short_scores
+from mzkern.cli._searching import given_settings, search_options, sureness, with_short_scores
 from mzkern.cli._workers import Workers, worker_options
-from mzkern.formula import Rules, SearchTooLargeError, count_formulas
+from mzkern.cli.commands._formula_library import rank_library
+from mzkern.formula import Rules, SearchTooLargeError
 
 if TYPE_CHECKING:
-    from mzkern.signals import PeakList
+    from mzkern.signals import PeakList, Spectrum
 
 Columns = dict[str, Any]
 Source = Path | tuple[float, ...]
@@ -30,12 +33,27 @@ Source = Path | tuple[float, ...]
 _KERNEL_SETTINGS = ("elements", "ppm", "da", "charge", "adduct", "dbe", "rules", "valences")
 
 
-@click.command("formula")
+@click.command(
+    "formula",
+    epilog='Example: mzkern formula peaks.csv --elements "C H N0-4 O S0-1" --adduct "[M-H]-"',
+)
 @click.argument("inputs", metavar="FILE|MZ...", nargs=-1, required=True)
 @click.option("--elements", metavar="E", required=True, help='As in "C1-90 H0-200 O [13C]0-1".')
 @click.option("--ppm", type=NOT_NEGATIVE, metavar="P", help="[default: 2, or 0 with --da]")
-@click.option("--charge", type=int, metavar="Z", help="It adds no proton.  [default: 0, neutral]")
-@click.option("--adduct", metavar="ION", help='Such as "[M+H]+"; the limits then apply to M.')
+@click.option(
+    "--charge",
+    type=int,
+    multiple=True,
+    metavar="Z",
+    help="It adds no proton; repeatable.  [default: 0, neutral]",
+)
+@click.option(
+    "--adduct",
+    multiple=True,
+    metavar="ION",
+    help='Such as "[M+H]+"; repeatable. The limits then apply to M.',
+)
+@click.option("--precursor", type=POSITIVE, metavar="MZ", help="The other peaks are its fragments.")
 @click.option("--dbe", metavar="LO:HI", help="Limits of rings plus double bonds, as 0:25 or 0:")
 @click.option("--electrons", type=click.Choice(["even", "odd"]), help="Keep only this parity.")
 @click.option("--ratio", multiple=True, metavar="A/B=LO:HI", help="As in H/C=0.3:2.2; repeatable.")
@@ -63,18 +81,14 @@ def command(
     """Find every formula of some m/z values or peak lists, and rank them.
 
     No filter is applied unasked. A peak with no match has no row. With several files, the last
-    column names each row's file.
+    column names each row's file. Each record of an MSP or MGF file is ranked by itself, with its
+    own precursor and adduct.
     """
-    sources, target = _sources(inputs), None if output in (None, "-") else Path(str(output))
-    read = [*sources, Path(options["recalibrate"] or "")]
-    if target and any(isinstance(x, Path) and x.resolve() == target.resolve() for x in read):
-        raise ValueError(f"{target}: the output would overwrite this input")
-    settings = _settings(options)
+    sources, settings = _sources(inputs), _settings(options)
+    target = None if output in (None, "-") else OutputFile(Path(str(output)), sources)
     if count and (idle := settings.keys() - {*_KERNEL_SETTINGS, "max_steps", "threads"}):
         flag = next(p.opts[0] for p in click.get_current_context().command.params if p.name in idle)
         raise click.UsageError(f"--count only counts, so {flag} does not apply")
-    if isinstance(sources[0], Path) and not settings.keys() & {"charge", "adduct"}:
-        _warn("with no --charge or --adduct, the m/z values are taken as neutral masses")
     work = functools.partial(
         _table, reading=reading, centroid=centroid, count=count, settings=settings
     )
@@ -115,7 +129,7 @@ def _settings(options: dict[str, Any]) -> dict[str, Any]:
             senior=base.senior,
             heteroatoms=base.heteroatoms,
         )
-    count_formulas([], **{name: settings[name] for name in _KERNEL_SETTINGS if name in settings})
+    _count(np.empty(0), {name: settings[name] for name in _KERNEL_SETTINGS if name in settings})
     return settings
 
 
@@ -132,36 +146,83 @@ def _table(
     """Return one source's table, and a line that sums it up."""
     from mzkern.annotation import as_peaks
 
-    is_file = isinstance(source, Path)
-    peaks = (
-        reading.peaks(source, centroid=centroid) if isinstance(source, Path) else as_peaks(source)
-    )
+    spectra = [] if count or centroid else _records(source)
+    is_library = len(spectra) > 1 or any(each.precursor_mz for each in spectra)
+    if isinstance(source, Path) and not is_library:
+        peaks = reading.peaks(source, centroid=centroid)
+        if not settings.keys() & {"charge", "adduct"}:
+            _warn("with no --charge or --adduct, the m/z values are taken as neutral masses")
+    elif not isinstance(source, Path):
+        peaks = as_peaks(source)
     try:
-        return (_counted if count else _ranked)(peaks, settings)
+        if is_library:
+            columns, summary = rank_library(_selected(spectra, reading), settings)
+        else:
+            columns, summary = (_counted if count else _ranked)(peaks, settings)
     except ValueError as error:
-        flags = "; see --closest, --count, --max-candidates and --max-steps"
+        flags = "; see --best, --closest, --count, --max-candidates and --max-steps"
         advice = flags if isinstance(error, SearchTooLargeError) else ""
-        raise InputError(f"{f'{source}: ' if is_file else ''}{error}{advice}") from error
+        raise InputError(
+            f"{f'{source}: ' if isinstance(source, Path) else ''}{error}{advice}"
+        ) from error
+    return with_short_scores(columns), summary
+
+
+def _records(source: Source) -> list["Spectrum"]:
+    """Return the records of an MSP or MGF file, and none of anything else."""
+    from mzkern.io import open_source, read_spectra
+
+    is_library = isinstance(source, Path) and open_source(source).kind in ("msp", "mgf")
+    return read_spectra(source) if is_library and isinstance(source, Path) else []
+
+
+def _selected(spectra: list["Spectrum"], reading: Reading) -> list["Spectrum"]:
+    """Apply the limits of m/z and intensity to each record. One may be left without peaks."""
+    from mzkern.io import Selection
+
+    limits = {name: value for name, value in reading.options().items() if name != "progress"}
+    selection, selected = Selection(**limits), []
+    for spectrum in spectra:
+        try:
+            kept = selection.apply_to_peaks(spectrum, Path())
+        except ValueError:
+            kept = spectrum.take([])
+        peaks = {"mz": kept.mz, "intensity": kept.intensity, "labels": kept.labels}
+        selected.append(dataclasses.replace(spectrum, **peaks))
+    return selected
+
+
+def _count(mz: Any, settings: dict[str, Any]) -> Any:
+    from mzkern.annotation import Search
+
+    options = dict(settings)
+    ppm, da = options.pop("ppm", 2.0), options.pop("da", 0.0)
+    return Search.of(**options).count(mz, ppm, da)
 
 
 def _counted(peaks: "PeakList", settings: dict[str, Any]) -> tuple[Columns, str]:
-    counts = count_formulas(peaks.mz, **settings)
+    counts = _count(peaks.mz, settings)
     summary = f"{counts.sum():,} formulas for {np.count_nonzero(counts):,} of {len(peaks):,} peaks"
     return {"mz": peaks.mz, "intensity": peaks.intensity, "count": counts}, summary
 
 
 def _ranked(peaks: "PeakList", settings: dict[str, Any]) -> tuple[Columns, str]:
-    from mzkern.workflows.sims import rank_formulas
+    from mzkern.annotation import rank_formulas
 
-    ranked = rank_formulas(peaks, **settings)
+    with progress_bar("ranking", unit="steps") as progress:
+        ranked = rank_formulas(peaks, **settings, progress=progress)
     is_first = ranked.rank == 1
     summary = (
-        f"{len(ranked):,} formulas for {is_first.sum():,} of {len(peaks):,} peaks, "
-        f"{ranked.ambiguous[is_first].sum():,} of them ambiguous"
+        f"{len(ranked):,} formulas for {is_first.sum():,} of {len(ranked.peaks):,} peaks, "
+        f"{ranked.ambiguous[is_first].sum():,} of them ambiguous, {sureness(ranked)}"
     )
     if ranked.calibration:
         summary += f"; {ranked.calibration}"
-    return with_short_scores(ranked.to_columns()), summary
+    if peaks.columns:
+        summary += (
+            f"; from the columns {' and '.join(map(repr, filter(None, peaks.columns.values())))}"
+        )
+    return ranked.to_columns(), summary
 
 
 def _tables(
@@ -175,14 +236,14 @@ def _tables(
 
 def _write(
     tables: Iterator[tuple[Source, Callable[[], tuple[Columns, str]]]],
-    target: Path | None,
+    target: OutputFile | None,
     *,
     many: bool,
 ) -> None:
     """Write the tables as one. Of many files, one that fails does not stop the others."""
     from mzkern.io import write_table
 
-    failed, stream = [], None
+    failed, stream, titles = [], None, []
     with contextlib.ExitStack() as stack:
         for source, table in tables:
             try:
@@ -198,7 +259,11 @@ def _write(
                 columns.pop("label", None)
                 columns["file"] = [str(source)] * size
             is_first = stream is None
-            stream = stream or (stack.enter_context(open_text(target)) if target else sys.stdout)
+            titles = titles or list(columns)
+            if lost := [title for title in columns if title not in titles]:
+                _warn(f"{source}: the first file's table has no place for {', '.join(lost)}")
+            columns = {title: columns.get(title, [""] * len(columns["mz"])) for title in titles}
+            stream = stream or (stack.enter_context(target.open()) if target else sys.stdout)
             write_table(columns, stream, header=is_first)
             if target or not len(columns["mz"]):
                 click.echo(f"{source}: {summary}" if many else summary, err=not target)

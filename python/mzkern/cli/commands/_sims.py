@@ -1,7 +1,7 @@
 """`mzkern sims`: sorts peaks into chemical classes, and resolves each class's traces."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +9,14 @@ import click
 import numpy as np
 
 from mzkern._errors import InputError
-from mzkern.cli._batch import Batch, batch_options, folder_names, run_batch
+from mzkern._progress import progress_bar
+from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._image import as_image, image_width_option
-from mzkern.cli._job import Job, Outcome, can_draw
+from mzkern.cli._job import Outcome, can_draw
 from mzkern.cli._options import COUNT, NOT_NEGATIVE, PATH, input_files, output_folder, report_option
 from mzkern.cli._reading import Reading, reading_options_without
-from mzkern.cli._searching import given_settings, search_options, with_short_scores
+from mzkern.cli._searching import given_settings, search_options, sureness, with_short_scores
+from mzkern.cli.commands._sims_comparison import compare
 from mzkern.io import RUN_FORMATS, Source, open_source
 from mzkern.signals import SCALINGS, IonTraces, PeakList
 
@@ -29,7 +31,10 @@ def _components(context: click.Context, option: click.Parameter, text: str | Non
     return text if text in (None, "auto") else COUNT(text, option, context)
 
 
-@click.command("sims")
+@click.command(
+    "sims",
+    epilog="Example: mzkern sims profile.txt --charge -1 --class sulfonates --class acids -o out",
+)
 @input_files
 @output_folder
 @click.option("--charge", type=int, metavar="Z", help="Such as -1. Needed unless a recipe has it.")
@@ -56,7 +61,9 @@ def _components(context: click.Context, option: click.Parameter, text: str | Non
     "--factorize", multiple=True, metavar="NAME", help="Only this class, 'unassigned' or 'all'."
 )
 @click.option("--method", type=click.Choice(["nmf", "pca"]), help="[default: nmf]")
-@click.option("--scaling", type=click.Choice(SCALINGS), help="[default: poisson]")
+@click.option(
+    "--scaling", type=click.Choice([*SCALINGS, "autoscale", "sqrt"]), help="[default: poisson]"
+)
 @click.option(
     "--fasta", type=PATH, metavar="FILE", help="Find peptide fragments in these proteins."
 )
@@ -70,18 +77,13 @@ def command(
     """Sort SIMS peaks into chemical classes, rank their formulas, and resolve their traces.
 
     FILES are peak lists, depth profiles or images. The outputs are assignments.csv, unassigned.csv,
-    classes.csv, recipe.toml, figures and report.html. Several files are also compared by class.
+    classes.csv, recipe.toml, figures and report.html. Several files are also compared, by class
+    and by formula.
     """
     own = ("reading", "centroid", "image_width", "fasta", "report")
     settings = {name: options.pop(name) for name in own}
     settings["recipe"] = _recipe(recipe, given_settings(options), settings["fasta"] is not None)
-    files = tuple(dict.fromkeys(files))
-    try:
-        run_batch("sims", analyse, files, output, settings, batch)
-    except click.exceptions.Exit:  # some files failed; the others are still worth comparing
-        _compare(files, output, settings)
-        raise
-    _compare(files, output, settings)
+    run_batch("sims", analyse, files, output, settings, batch, combine=compare)
 
 
 def _recipe(path: Path | None, overrides: dict[str, Any], needs_peptides: bool) -> "Recipe":
@@ -152,10 +154,11 @@ def analyse(
             if isinstance(data, PeakList):
                 raise ValueError("--image-width needs a matrix, but this is a peak list")
             data = as_image(data, image_width)
-        result = sims.analyse(data, recipe)
+        with progress_bar("ranking", unit="steps") as progress:
+            result = sims.analyse(data, recipe, progress=progress)
         shown = {"Proteins": _write_proteins(result, proteins, folder)} if proteins else {}
         write_results(result, folder, path.name if report else None, shown)
-    return Outcome(_summarise(result), choices_of(result))
+        return Outcome(_summarise(result), choices_of(result))
 
 
 def _write_proteins(result: "SimsResult", proteins: dict[str, str], folder: Path) -> "pd.DataFrame":
@@ -190,6 +193,8 @@ def write_results(
     from mzkern.io import write_recipe, write_table
     from mzkern.workflows.sims import (
         file_stems,
+        free_title,
+        layer_columns,
         recipe_to_dict,
         summary_columns,
         unassigned_columns,
@@ -203,9 +208,13 @@ def write_results(
         write_table(result.assignments.calibration.to_frame(), folder / "calibration.csv")
     if (traces := result.traces) is not None:
         places = {} if traces.pixels is None else dict(zip("xyz", traces.pixels.T, strict=True))
-        profiles = dict(zip(result.names, result.class_profiles.T, strict=True))
         start = {traces.axis_title: traces.axis}
-        write_table(start | places | profiles, folder / "class_profiles.csv")
+        profiles = start | places
+        for name, profile in zip(result.names, result.class_profiles.T, strict=True):
+            profiles[free_title(name, profiles, "class")] = profile
+        write_table(profiles, folder / "class_profiles.csv")
+        if result.layers:
+            write_table(layer_columns(result, result.layers), folder / "layers.csv")
         for name, factors in result.factors.items():
             stem = file_stems(result)[name]
             write_table(start | places | factors.to_columns(), folder / f"profiles_{stem}.csv")
@@ -223,11 +232,14 @@ def write_results(
 def _summarise(result: "SimsResult") -> str:
     sizes = [f"{result.members(name).sum():,} {name}" for name in result.names]
     lines = [f"{len(result.peaks):,} peaks: {', '.join(sizes)}"]
+    lines.append(f"Formulas: {sureness(result.assignments)}")
     rates = zip(result.recipe.class_names, result.false_assignment_rate, strict=True)
     if known := [f"{name} {rate:.0%}" for name, rate in rates if not np.isnan(rate)]:
         lines.append(f"Estimated chance matches: {', '.join(known)}")
     if result.assignments.calibration:
         lines.append(str(result.assignments.calibration))
+    if result.layers:
+        lines.append(f"With depth: {result.layers}")
     lines += [f"{name}: {factors}" for name, factors in result.factors.items()]
     return "\n".join(lines)
 
@@ -241,32 +253,8 @@ def choices_of(result: "SimsResult") -> dict[str, Any]:
         "low_mass_ppm": low,
         "calibration_coefficients": calibration and calibration.coefficients,
         "components": {name: len(factors.spectra) for name, factors in result.factors.items()},
+        "noise_threshold": result.assignments.noise_threshold,
+        "interface": result.layers and result.layers.interface,
+        "columns": result.peaks.columns or None,
         "reading": None if result.traces is None else result.traces.metadata,
     }
-
-
-def _compare(files: Sequence[Path], output: Path, settings: Mapping[str, Any]) -> None:
-    """Join the finished samples' classes.csv, those of an earlier run with these settings too."""
-    if len(files) < 2:
-        return
-    from mzkern.io import read_table, write_table
-
-    columns: dict[str, list[Any]] = {"sample": []}
-    for file, name in zip(files, folder_names(files), strict=True):
-        if Job("sims", analyse, (file,), output / name, settings).is_finished():
-            table = read_table(output / name / "classes.csv", expect=["class"])
-            columns["sample"] += [name] * len(table)
-            columns.setdefault("class", []).extend([*settings["recipe"].class_names, "unassigned"])
-            for place, title in enumerate(table.titles[1:], start=1):
-                columns.setdefault(title, []).extend(table.numbers(place, np.nan))
-    if not columns["sample"]:
-        return
-    comparison = {title: np.array(values) for title, values in columns.items()}
-    for title in ("peaks", "formulas", "ambiguous_peaks", "isotopologues"):
-        comparison[title] = comparison[title].astype(np.int64)
-    write_table(comparison, output / "comparison.csv")
-    if settings["report"] and can_draw():
-        from mzkern.plot.sims import comparison_report
-
-        comparison_report(comparison).write(output)
-    click.echo(f"The samples are compared in {output / 'comparison.csv'}")

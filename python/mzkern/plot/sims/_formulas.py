@@ -31,6 +31,14 @@ def plot_against_carbon(
     return _dots(best, best.atoms_of("C"), y, ("carbon number", label), ax, color)
 
 
+def plot_oxygen_against_hydrogen(
+    assignments: Assignments, *, ax: Axes | None = None, color: str | None = None
+) -> Axes:
+    """Draw the oxygen atoms against the hydrogen atoms, which parts oxides from hydroxides."""
+    best = _own_best(assignments)
+    return _dots(best, best.atoms_of("H"), best.atoms_of("O"), ("H atoms", "O atoms"), ax, color)
+
+
 def plot_kendrick(
     assignments: Assignments, base: str = "CH2", *, ax: Axes | None = None, color: str | None = None
 ) -> Axes:

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from mzkern._arguments import as_choice, as_integer
+from mzkern._display import ShownAsTable
 from mzkern._typing import Doubles, Integers
-from mzkern.signals import Traces, scale
+from mzkern.signals import Scaled, Traces, scale
 from mzkern.unmixing import Factorization, estimate_rank, nmf, simplisma
 from mzkern.workflows.sims._matrices import as_dense, matrix_of, without_gaps
-from mzkern.workflows.sims._recipe import METHODS
+from mzkern.workflows.sims._recipe import ALL_SCALINGS, METHODS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,11 +23,12 @@ _LARGEST_GRAM = 1000
 _TOLERANCE, _MAX_ITERATIONS = 1e-5, 1000
 # Two fits are the same if their lack of fit is within this factor, or this many percent.
 _SAME_FIT, _EXACT_FIT = 1.002, 1e-3
+_LEVEL = 1e-6  # an ion whose relative deviation is smaller does not change
 _PURIFYING_SWEEPS = 3  # one is enough for two components
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Factors:
+class Factors(ShownAsTable):
     """Components of some ions' traces, with the scaling undone.
 
     For NMF, ``profiles @ spectra`` models the traces, each spectrum adds up to 1, and components
@@ -91,11 +93,13 @@ def factorize(
         n_components: How many, or ``"auto"`` for ``estimate_rank``.
         method: ``"nmf"`` or ``"pca"``.
         scaling: ``"none"``; ``"total"``, each scan by its sum; ``"maximum"``, each ion by its
-            maximum; or ``"poisson"``, each ion by the root of its mean.
+            maximum; ``"poisson"``, each ion by the root of its mean; ``"autoscale"``, each ion by
+            its standard deviation; or ``"sqrt"``, the root of every value. No factors can undo
+            that last one, so they then model the roots.
     """
     is_nmf = as_choice(method, "method", METHODS) == "nmf"
     matrix = matrix_of(traces)
-    scaled = scale(matrix, scaling)
+    scaled = _scale(matrix, scaling)
     if n_components == "auto":  # centring takes one direction away
         n_components = max(estimate_rank(without_gaps(matrix)) - (not is_nmf), 1)
     count = as_integer(n_components, "n_components", minimum=1)
@@ -124,6 +128,28 @@ def factorize(
         method,
         scaling,
     )
+
+
+def _scale(matrix: Any, scaling: str) -> Scaled:
+    if as_choice(scaling, "scaling", ALL_SCALINGS) not in ("autoscale", "sqrt"):
+        return scale(matrix, scaling)
+    plain = scale(matrix, "none")
+    data, divisors = plain.data.copy(), plain.ion_divisors
+    is_dense = isinstance(data, np.ndarray)
+    values = data if is_dense else data.data
+    if scaling == "sqrt":
+        np.copysign(np.sqrt(np.abs(values)), values, out=values)
+        return Scaled(data, plain.scan_divisors, divisors)
+    if is_dense:
+        known = np.where(np.isnan(data).all(axis=0), 0, data)
+        deviation = np.nanstd(known, axis=0, dtype=np.float64)
+    else:
+        known = without_gaps(data).astype(np.float64)
+        deviation = np.sqrt(np.maximum(known.power(2).mean(axis=0) - known.mean(axis=0) ** 2, 0))
+    size = np.abs(without_gaps(data)).mean(axis=0)  # a level ion deviates only by its rounding
+    divisors = np.where(deviation > _LEVEL * size, deviation, np.where(size > 0, size, 1.0))
+    values /= divisors if is_dense else divisors[data.indices]
+    return Scaled(data, plain.scan_divisors, divisors)
 
 
 def _nmf_from_pure_ions(data: Any, unscaled: Any, count: int) -> Factorization:

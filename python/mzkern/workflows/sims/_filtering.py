@@ -11,7 +11,16 @@ from numpy.typing import ArrayLike
 from mzkern._errors import MzkernWarning
 from mzkern._runtime import resolve_threads
 from mzkern._typing import Doubles, Integers
-from mzkern.annotation import Assignments, Matches, Progress, Scope, as_peaks, calibration_for, index_of, rank_matches
+from mzkern.annotation import (
+    Assignments,
+    Matches,
+    Progress,
+    Scope,
+    as_peaks,
+    calibration_for,
+    index_of,
+    rank_matches,
+)
 from mzkern.signals import PeakList, Traces
 from mzkern.workflows.sims._classes import ChemicalClass, has_match, search_class
 from mzkern.workflows.sims._decoys import decoy_rate
@@ -31,7 +40,12 @@ class _Taken:
 
 
 def analyse(
-    data: PeakList | Traces | ArrayLike, recipe: Recipe | None = None, *, threads: int | None = None, progress: Progress | None = None, **settings: Any
+    data: PeakList | Traces | ArrayLike,
+    recipe: Recipe | None = None,
+    *,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
 ) -> SimsResult:
     """Sort peaks into classes, rank their formulas, and factorise each class's traces.
 
@@ -79,7 +93,10 @@ def analyse(
     if recipe.min_probability:
         is_kept = ranked.probability >= recipe.min_probability
         ranked, source = ranked.select(is_kept), source[is_kept]
-        peak_class[~np.isin(np.arange(len(peaks)), ranked.peak)] = -1
+    improbable = np.flatnonzero(
+        (peak_class >= 0) & (np.bincount(ranked.peak, minlength=len(peaks)) == 0)
+    )
+    peak_class[improbable] = -1
     notes = {"class": np.array(recipe.class_names, dtype=object)[peak_class[ranked.peak]]}
     if any(kind.library is not None for kind in recipe.chemical_classes):
         texts = np.array([text for each in taken for text in each.annotations], dtype=object)
@@ -92,6 +109,7 @@ def analyse(
         np.array([each.decoy_rate for each in taken]),
         _false_assignment_rates(ranked, peak_class, len(taken)),
         factors={},
+        improbable=improbable,
     )
     return dataclasses.replace(result, factors=_factorize_classes(result))
 

@@ -13,6 +13,7 @@ from mzkern.signals import SCALINGS
 from mzkern.workflows.sims._classes import EVERYTHING, UNASSIGNED, ChemicalClass
 
 METHODS = ("nmf", "pca")
+ALL_SCALINGS = (*SCALINGS, "autoscale", "sqrt")
 _PAPER_PPM, _PAPER_LOW_MASS_PPM = 2.0, 3.0
 _MOST_DECOYS = 1000
 
@@ -63,7 +64,7 @@ class Recipe:
         self._check_classes()
         as_choice(self.isotopologues, "isotopologues", (False, True))
         as_choice(self.method, "method", METHODS)
-        as_choice(self.scaling, "scaling", SCALINGS)
+        as_choice(self.scaling, "scaling", ALL_SCALINGS)
         if isinstance(self.recalibrate, str):
             as_choice(self.recalibrate, "recalibrate", ("series",))
         elif self.recalibrate is not None:

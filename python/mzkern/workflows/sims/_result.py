@@ -1,19 +1,21 @@
-"""The result of chemical filtering, and the comparison of several."""
+"""The result of chemical filtering, and its tables."""
 
 import functools
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mzkern._arguments import as_choice
+from mzkern._display import ShownAsTable
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.annotation import Assignments, peak_columns
 from mzkern.signals import PeakList, Traces
 from mzkern.workflows.sims._classes import EVERYTHING, UNASSIGNED
 from mzkern.workflows.sims._factors import Factors
+from mzkern.workflows.sims._layers import Layers, has_depth, sort_by_depth
 from mzkern.workflows.sims._matrices import sums_over
 from mzkern.workflows.sims._recipe import Recipe
 
@@ -24,7 +26,7 @@ _LONGEST_STEM = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SimsResult:
+class SimsResult(ShownAsTable):
     """Every peak in one class or in none, with its ranked formulas.
 
     Attributes:
@@ -32,8 +34,10 @@ class SimsResult:
         assignments: The formulas of all classes, with the notes "class" and "annotation".
         peak_class: For each peak, the index of its class in the recipe, or -1.
         decoy_rate: For each class, the share of decoy masses that it matched.
-        false_assignment_rate: For each class, the estimated share of chance matches in it.
+        false_assignment_rate: For each class, the expected share of its peaks that have none of
+            their formulas, from the probabilities.
         factors: The components of each class that was factorised, by its name.
+        improbable: The peaks that ``min_probability`` left without a formula.
     """
 
     recipe: Recipe
@@ -43,6 +47,7 @@ class SimsResult:
     decoy_rate: Doubles
     false_assignment_rate: Doubles
     factors: Mapping[str, Factors]
+    improbable: Integers = field(default_factory=lambda: np.empty(0, np.int64))
 
     def __repr__(self) -> str:
         sizes = (f"{self.members(name).sum():,} {name}" for name in self.names)
@@ -79,6 +84,15 @@ class SimsResult:
         if self.traces is None:
             raise ValueError("a peak list has no profiles")
         return sums_over(self.traces, [self.members(name) for name in self.names])
+
+    @functools.cached_property
+    def layers(self) -> Layers | None:
+        """Every peak's trend with depth, if the data has a depth."""
+        return (
+            sort_by_depth(self.traces)
+            if self.traces is not None and has_depth(self.traces)
+            else None
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the assignments of all classes."""
@@ -121,11 +135,24 @@ def unassigned_columns(result: SimsResult) -> dict[str, Any]:
     """Return the table of the unassigned peaks, which ``read_peaks`` takes as a peak list."""
     peak = np.flatnonzero(result.members(UNASSIGNED))
     intensity = result.peaks.intensity[peak]
+    reason = np.where(intensity < result.recipe.threshold, "below threshold", "no match")
     return {
         "mz": result.peaks.mz[peak],
         "intensity": intensity,
-        "reason": np.where(intensity < result.recipe.threshold, "below threshold", "no match"),
+        "reason": np.where(np.isin(peak, result.improbable), "improbable", reason),
         **peak_columns(result.assignments, peak),
+    }
+
+
+def layer_columns(result: SimsResult, layers: Layers) -> dict[str, Any]:
+    """Return each peak's trend with depth, beside its class and its first formula."""
+    first, formula = result.assignments.first(), np.full(len(result.peaks), "", dtype=object)
+    formula[first.peak] = first.formulas()
+    marked = result.assignments.isotopologue
+    names = np.array(result.names, dtype=object)[result.peak_class]
+    return layers.to_columns() | {
+        "class": names,
+        "formula": np.where(marked != "", marked, formula),
     }
 
 
@@ -138,13 +165,3 @@ def file_stems(result: SimsResult) -> dict[str, str]:
             stem += "_"
         stems[name] = stem
     return stems
-
-
-def compare(samples: Mapping[str, SimsResult]) -> "pd.DataFrame":
-    """Return the summaries of several samples as one table, with a first column ``sample``."""
-    import pandas as pd
-
-    if not samples:
-        raise ValueError("samples must hold at least one result")
-    parts = [{"sample": name, **summary_columns(result)} for name, result in samples.items()]
-    return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
