@@ -47,7 +47,7 @@ def precursors(*, with_adduct: bool = False) -> Iterator[Case]:
 
 
 def casmi_precursors() -> Iterator[Case]:
-    """CASMI's spectra, without intensities: the set on which the weights of fragments were chosen."""
+    """CASMI's spectra, without intensities: those on which the fragments were weighted."""
     table = pd.read_csv(DATA / "casmi_annotated_peaks.tsv", sep="\t")
     priors, rng = _priors_by_half(table), np.random.default_rng(0)
     for _, rows in table.groupby("accession"):

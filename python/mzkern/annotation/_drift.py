@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mzkern._statistics import BELL_HEIGHT, log_bell
-from mzkern._typing import Integers
+from mzkern._typing import Doubles, Integers
 from mzkern.annotation._chance import Scope, band_width
 from mzkern.annotation._isotopes import PeakIndex
 from mzkern.annotation._matches import Matches
@@ -24,7 +24,8 @@ _SPREAD = 0.25  # in tolerances
 _SHIFTED_ODDS = 0.1  # before the list is seen
 # A shift must explain most witnesses. The scale as it is may explain any share.
 _SHIFTED_SHARE, _SHARES = 0.8, np.array([0.0, 0.1, 0.3, 0.6, 0.8, 0.95])
-_LEAST_CHANCE = 1e-5
+_LEAST_CHANCE = 1e-6
+_PLAIN_WEIGHT = 3.0
 
 
 def doubt_in_scale(
@@ -51,10 +52,18 @@ def doubt_in_scale(
     shifts = step * np.arange(-int(widest / step), int(widest / step) + 1)
     peak, spread = found.peak[rows], _SPREAD * tolerance
     miss = mz[peak] * (1 - 1e-6 * shifts[:, None]) - found.calculated_mz[rows]
-    fits = chance[rows] * np.exp(log_bell(miss / spread[peak]))
-    ratios = fits @ (peak[:, None] == np.arange(len(peaks))) * band_width(mz) * BELL_HEIGHT / spread
+    fits, of_peak = np.exp(log_bell(miss / spread[peak])), peak[:, None] == np.arange(len(peaks))
+    ratios = (fits * chance[rows]) @ of_peak * band_width(mz) * BELL_HEIGHT / spread
     is_off = np.abs(shifts) > _NEAREST_TOLERANCES * usual
-    as_is = np.log1p(_SHARES[:, None, None] * (ratios[~is_off] - 1)).sum(axis=2).max()
+    # A whole class of unusual ions has twins that are usual, so the prior must not decide alone.
+    plain = fits @ of_peak
+    plain /= plain.mean(axis=0) + 1 / len(shifts)
+    as_is = max(_best_fit(ratios[~is_off]), _PLAIN_WEIGHT * _best_fit(plain[~is_off]))
     shifted = np.log1p(_SHIFTED_SHARE * (ratios[is_off] - 1)).sum(axis=1)
     odds = _SHIFTED_ODDS * float(np.exp(np.minimum(shifted - as_is, 100)).mean())
     return odds / (1 + odds), float(shifts[is_off][shifted.argmax()])
+
+
+def _best_fit(ratios: Doubles) -> float:
+    """Return the log-likelihood of the best of some shifts, with the best share of real peaks."""
+    return float(np.log1p(_SHARES[:, None, None] * (ratios - 1)).sum(axis=2).max())

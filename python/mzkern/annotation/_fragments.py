@@ -27,8 +27,9 @@ _EVERY_ROW = 1e9  # a margin
 _MOST_ATOMS, _MOST_ELEMENTS = 255, 16  # of the subformula kernel
 # In a mixture, the tallest peaks are judged by the formulas of the tallest clear ones below them.
 _JUDGED_PEAKS, _WITNESSES, _LEAST_WITNESS_BELIEF = 300, 60, 0.5
-# An ion gains this factor if it holds all of them, as the molecule of a pure compound does.
-_PURE_GAIN = 4.0
+# An ion gains this factor if it holds all of them, as the molecule of a pure compound does, and
+# less by this logarithm for each that it does not.
+_PURE_GAIN, _OUTSIDE_COST = 20.0, 2.0
 
 
 def weigh_precursor(
@@ -133,7 +134,8 @@ def weigh_in_mixture(
     lighter = ((index.mz[witnesses] < index.mz[tallest, None]) @ voices)[np.argsort(tallest)]
     lighter = lighter[np.searchsorted(np.sort(tallest), peak)]
     outside = np.maximum(lighter - inside, 0)
-    gain = (1 - outside / (lighter + 2)) ** 2 + _PURE_GAIN * lighter / (lighter + 2) * 0.1**outside
+    as_pure = np.exp(-_OUTSIDE_COST * outside / np.sqrt(1 + lighter / _INDEPENDENT_FRAGMENTS))
+    gain = (1 - outside / (lighter + 2)) ** 2 + _PURE_GAIN * lighter / (lighter + 2) * as_pure
     # The gain moves belief among a peak's formulas, and says nothing of whether it has one.
     weight = belief[rows] + _TINY
     factor[rows] = gain * np.bincount(peak, weight)[peak] / np.bincount(peak, weight * gain)[peak]

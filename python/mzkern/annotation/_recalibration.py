@@ -104,7 +104,9 @@ def calibrate_on_series(
     """Fit the mass error to the plausible formulas of the tallest members of CH2 series.
 
     The scale is left alone unless a correction explains the peaks better, and the correction stays
-    level past its outer anchors. ``elements`` and ``search`` (charge, adduct, dbe, ...) are as for ``find_formulas``.
+    level past its outer anchors.
+
+    ``elements`` and ``search`` (charge, adduct, dbe, ...) are as for ``find_formulas``.
 
     Raises:
         ValueError: If no one drift explains clearly more peaks than any other.
