@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -32,8 +33,6 @@ def test_outputs_with_no_options(cli, table, tmp_path):
     assert [list(spectrum.mz) for spectrum in spectra] == [[179.0561, 215.0328], [300.2222]]
     automatic = json.loads((out / "settings.json").read_text())["automatic"]
     assert (automatic["reference_mz"], automatic["lowpass_hz"]) == (179.0561, 0.25)
-    page = (out / "report.html").read_text()
-    assert (page.count("<svg"), page.count("data:image/png")) == (2, len(list(out.glob("*.png"))))
 
 
 def test_polarity_formulas_and_events(cli, table, tmp_path):
@@ -64,6 +63,36 @@ def test_a_refusal_is_one_line(cli, table, tmp_path, options, cause):
     assert not (tmp_path / "out").exists()
 
 
+def test_samples_compares_the_events_of_a_run(cli, table, tmp_path):
+    assert cli("ambient", table, "--no-report", "-o", tmp_path / "out").status == 0
+    samples = pd.read_csv(tmp_path / "out/samples.csv", index_col="mz")
+    area = 1e5 * 3 * np.sqrt(2 * np.pi)
+    expected = np.array([[1, 0.5], [0.3, 0.15], [0, 0.1]]) * area
+    np.testing.assert_allclose(samples[["event_1", "event_2"]], expected, rtol=0.04)
+    assert samples.rsd_percent[179.0561] == pytest.approx(47.1, abs=0.5)
+
+
+def test_samples_compares_runs_against_a_blank_run(cli, tmp_path):
+    holder = {149.0233: 2e4 * peak(40), 310.3333: 1e4}
+    io.write_traces(run_of(holder), tmp_path / "blank.csv")
+    amounts = {"a1": 1.0, "a2": 1.2, "b1": 3.0, "b2": 3.0}
+    for shift, (name, amount) in enumerate(amounts.items()):
+        rates = {**holder, 195.0877 + 2e-4 * shift: 1e5 * amount * peak(40)}
+        rates |= {250.2222: 1e4 * peak(41)} if "b" in name else {}
+        io.write_traces(run_of(rates), tmp_path / f"{name}.csv")
+    files = [tmp_path / f"{name}.csv" for name in amounts]
+    options = ["--blank-run", tmp_path / "blank.csv", "--no-report", "-o", tmp_path / "out"]
+    assert cli("ambient", *files, "--replicates", 2, *options).status == 0
+    assert pd.read_csv(tmp_path / "out/a1/ions.csv").reason[0] == "as high in the blank run"
+    samples = pd.read_csv(tmp_path / "out/samples.csv")
+    assert samples.mz.tolist() == pytest.approx([195.088, 250.2222], abs=1e-4)
+    expected = np.array([list(amounts.values()), [0, 0, 0.1, 0.1]]) * 3e5 * np.sqrt(2 * np.pi)
+    np.testing.assert_allclose(samples[list(amounts)], expected, rtol=0.02)
+    assert samples.runs_kept.tolist() == [4, 2]
+    assert [samples.rsd_percent_1[0], samples.rsd_percent_2[0]] == pytest.approx([12.9, 0], abs=0.3)
+    assert "no whole sets of 3" in cli("ambient", *files, "--replicates", 3, *options).err
+
+
 def test_bread(cli, data_dir, tmp_path):
     bread = data_dir / "ambient/dbdi_bread.csv"
     assert cli("ambient", bread, "--reference", 244.1332, "--no-report", "-o", tmp_path).status == 0
@@ -79,4 +108,3 @@ def test_demo_sets_the_result_beside_the_truth(tmp_path):
     assert recovery.group.nunique() == len(recovery) == 11
     assert recovery.ions_in_group.sum() >= 0.98 * recovery.true_ions.sum()
     assert "11 groups for 11 compounds" in outcome.summary
-    assert "simulated" in (tmp_path / "report.html").read_text()

@@ -142,6 +142,17 @@ def test_the_phases_of_an_image_with_few_counts():
     assert share_in_their_phase() > 0.95 > share_in_their_phase(loss="frobenius")
 
 
+def test_a_whole_chromatogram_is_sent_to_deconvolve(unmix, tmp_path):
+    rng, time = np.random.default_rng(0), np.arange(900.0)
+    peaks = 1e4 * np.exp(-0.5 * ((time[:, None] - np.linspace(30, 870, 40)) / 3) ** 2)
+    traces = IonTraces(100 + 7.3 * np.arange(40), time, rng.poisson(peaks + 5))
+    io.write_traces(traces, tmp_path / "whole.csv")
+    run = unmix("-k", 2, files=(tmp_path / "whole.csv",))
+    assert run.status == 0
+    assert "mzkern deconvolve" in run.err
+    assert "deconvolve" not in unmix().err
+
+
 def test_a_capped_count_keeps_its_estimate():
     with pytest.warns(MzkernWarning, match="15 components"):
         result = workflows.unmix.unmix(coelution(compounds=15).traces, tol=1e-2)

@@ -56,6 +56,7 @@ from mzkern.annotation._relations import (
     Relations as Relations,
     isotope_candidates as isotope_candidates,
     relate as relate,
+    relative_candidates as relative_candidates,
 )
 from mzkern.annotation._search import MAX_CANDIDATES as MAX_CANDIDATES, Search as Search
 from mzkern.annotation._species import SOFT_ION_RULES as SOFT_ION_RULES

@@ -10,7 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mzkern._segments import expand, places
+from mzkern._core import ambient as _native
+from mzkern._segments import places
 from mzkern._typing import Booleans, Doubles, Floats, Integers
 from mzkern.annotation._differences import Tolerance
 from mzkern.annotation._species import Adduct, IsotopeStep, adducts as adducts_of, isotope_steps
@@ -23,6 +24,11 @@ _MOST_CHARGE = 6
 # An organic ion's first isotope is at least this share of the most that its mass allows.
 _LEAST_CARBON = 0.2
 _BITS_PER_STEP = 6  # of the code that counts an isotope's heavy atoms
+_COMMON_PLUS_TWO = ("34S", "37Cl", "81Br")
+_COMMON_RELATIVES = (
+    *("[M+NH4]+", "[M+Na]+", "[M+K]+", "[M+H-H2O]+", "[2M+H]+"),
+    *("[M+Cl]-", "[M+HCOO]-", "[M-H-H2O]-", "[2M-H]-"),
+)
 
 
 class Shapes(Protocol):
@@ -101,6 +107,28 @@ def isotope_candidates(mz: Doubles, tolerance: Tolerance) -> tuple[Integers, Int
     return light, heavy, most
 
 
+def relative_candidates(
+    mz: Doubles, tolerance: Tolerance, polarity: Polarity, *, adducts: bool
+) -> tuple[Integers, Integers]:
+    """List the lighter and the heavier ion of the pairs that common isotopes or adducts explain."""
+    ions = _Ions(mz, np.ones(len(mz)), np.zeros(len(mz), np.intp), tolerance, None)
+    carbon, *others = isotope_steps(accurate=tolerance.is_accurate)
+    shifts: list[float | Doubles] = [carbon.mass]
+    shifts += [step.mass for step in others if step.isotope in _COMMON_PLUS_TWO]
+    if adducts and tolerance.is_accurate:
+        shifts += [carbon.mass / charge for charge in (2, 3, 4)]
+        main, *known = adducts_of(polarity)
+        molecules = main.molecule_at(ions.mz[ions.order])
+        for adduct in (adduct for adduct in known if adduct.name in _COMMON_RELATIVES):
+            difference = adduct.shift - main.shift
+            shifts.append(abs(difference) + (adduct.molecules - 1) * molecules)
+    light, heavy = map(
+        np.concatenate, zip(*(ions.above(ions.order, s) for s in shifts), strict=True)
+    )
+    pairs = np.unique(light * len(mz) + heavy)
+    return pairs // max(len(mz), 1), pairs % max(len(mz), 1)
+
+
 class _Ions:
     """Finds ions by m/z: within a group, or with ``shapes`` in all groups."""
 
@@ -112,23 +140,20 @@ class _Ions:
         tolerance: Tolerance,
         shapes: Shapes | None,
     ) -> None:
-        self.mz, self.strength = mz, strength
+        self.mz, self.strength = mz.astype(np.float64), strength
         self.groups = np.unique(groups, return_inverse=True)[1]
         self._tolerance, self._shapes = tolerance, shapes
         # Groups lie along one axis, so far apart that no relative of one reaches the next.
         span = 0.0 if shapes is not None else 2 * _MOST_CHARGE * mz.max(initial=0) + 1000
         self._origins = span * self.groups
         self.order = np.argsort(self._origins + mz, kind="stable")
-        self._keys = np.append((self._origins + mz)[self.order], np.inf)
+        self._keys = (self._origins + mz)[self.order]
 
     def at(self, near: Integers, wanted: Doubles) -> tuple[Integers, Integers]:
         """List each place in ``wanted`` with each ion there that its ion of ``near`` can see."""
-        reach, keys = self._tolerance.at(wanted), self._origins[near] + wanted
-        first = np.searchsorted(self._keys, keys - reach)
-        hits = np.flatnonzero(self._keys[first] <= keys + reach)
-        last = np.searchsorted(self._keys, keys[hits] + reach[hits], side="right")
-        which, found = expand(first[hits], last)
-        return hits[which], self.order[found]
+        reach = self._tolerance.at(wanted)
+        which, found = _native.find_within(self._keys, self._origins[near] + wanted, reach)
+        return which, self.order[found]
 
     def above(self, ions: Integers, shift: float | Doubles) -> tuple[Integers, Integers]:
         """List the pairs of one of ``ions`` and an ion that is heavier by ``shift``."""

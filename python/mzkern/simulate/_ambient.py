@@ -26,6 +26,7 @@ _RUN_S = 150.0
 _CARD_IN_S = 15.0  # the sample card blocks the beam for a moment
 _HEATING_S = (60.0, 90.0)
 _FIRST_APEX_S = 67.0
+_GROWTH_S = 10.0
 _MZ_RANGE = (50.0, 750.0)
 _STEPS_PER_S = 28  # a scan averages the signal over steps at least this fine
 _DETECTION_COUNTS = 3  # weaker peaks drop out of a scan
@@ -54,17 +55,30 @@ class AmbientRun:
 
 
 def ambient_run(
-    *, seed: int = 0, scan_rate: float = 7.0, background_ions: int = 1000
+    *,
+    seed: int = 0,
+    scan_rate: float = 7.0,
+    background_ions: int = 1000,
+    drift: float = 0.1,
+    saturation: float | None = None,
+    fragment_growth: float = 1.0,
 ) -> AmbientRun:
     """Simulate 150 s, in which a sample card is heated from 60 to 90 s.
 
     Each compound gives 8 to 17 ions, and has its own rise and fall; apexes lie 0.5 to 2 s apart.
     Background ions drift, and the sample suppresses them. All ions share the source's flicker and
     carry counting noise. One ``seed`` gives the same sample at every ``scan_rate`` (scans/s).
+
+    Args:
+        drift: The standard deviation of each background ion's logarithm, which changes every 20 s.
+        saturation: Where the detector's response levels off, as a share of the strongest signal.
+        fragment_growth: The factor by which fragments gain on their precursor in 10 s of heating.
     """
     rng = np.random.default_rng(as_integer(seed, "seed", minimum=0))
     scan_rate = as_number(scan_rate, "scan_rate", minimum=1 / _RUN_S)
     background_ions = as_integer(background_ions, "background_ions", minimum=0)
+    drift = as_number(drift, "drift", minimum=0)
+    fragment_growth = as_number(fragment_growth, "fragment_growth", above=0)
     scans = round(_RUN_S * scan_rate)
     steps = int(np.ceil(_STEPS_PER_S / scan_rate))
     fine_time = (np.arange(scans * steps) + 0.5).reshape(scans, steps) / (steps * scan_rate)
@@ -76,7 +90,10 @@ def ambient_run(
     profiles = np.stack([(_desorption(rng, fine_time, at) * source).mean(axis=1) for at in apex], 1)
     spectra = [_spectrum(rng, _COMPOUNDS[name]) for name in names]
     sample = [np.outer(shape, rates) for shape, (_, rates) in zip(profiles.T, spectra, strict=True)]
-    background = _background(rng, time, profiles.sum(axis=1), background_ions)
+    for (masses, _), at, block in zip(spectra, apex, sample, strict=True):
+        heat = np.clip(time, *_HEATING_S) - at
+        block[:, masses < masses[0]] *= fragment_growth ** (heat[:, None] / _GROWTH_S)
+    background = _background(rng, time, profiles.sum(axis=1), background_ions, drift)
     rates = np.hstack([*sample, background * source.mean(axis=1, keepdims=True)])
 
     mz = np.concatenate([*(mz for mz, _ in spectra), rng.uniform(*_MZ_RANGE, background_ions)])
@@ -85,6 +102,9 @@ def ambient_run(
     compound = np.repeat([*range(len(names)), -1], sizes)
     order = np.argsort(mz)
     intensity = _detected(rng, rates[:, order], scan_rate)
+    if saturation is not None:
+        ceiling = as_number(saturation, "saturation", above=0) * intensity.max()
+        intensity = -ceiling * np.expm1(-intensity / ceiling)
     traces = IonTraces(mz[order], time, intensity, polarity="positive")
     protonated = np.array([mz[0] for mz, _ in spectra])
     return AmbientRun(traces, compound[order], names, protonated, apex)
@@ -127,11 +147,13 @@ def _spectrum(rng: np.random.Generator, molecule: str) -> tuple[Doubles, Doubles
     return mz, heights * 10 ** rng.uniform(4.0, 5.5)
 
 
-def _background(rng: np.random.Generator, time: Doubles, load: Doubles, count: int) -> Doubles:
-    """Levels that drift by a tenth, and lose up to 70% to the sample."""
+def _background(
+    rng: np.random.Generator, time: Doubles, load: Doubles, count: int, spread: float
+) -> Doubles:
+    """Levels that drift, and lose up to 70% to the sample."""
     level = 10 ** rng.uniform(1.0, 4.5, count)
     suppression = 0.7 * rng.uniform(0, 1, count) ** 2
-    drift = np.exp(0.1 * _wander(rng, time, 20.0, count))
+    drift = np.exp(spread * _wander(rng, time, 20.0, count))
     return np.asarray(level * drift * (1 - np.outer(load / load.max(), suppression)))
 
 

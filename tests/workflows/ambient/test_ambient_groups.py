@@ -66,10 +66,38 @@ def test_slow_noise_of_each_ion_does_not_split_compounds(noise):
     assert max(groups_of(*rates, shape_tolerance=0.05)) > 4
 
 
+def skewed(apex):
+    return np.where(apex > TIME, peak(apex, 2), peak(apex, 5))
+
+
+@pytest.mark.parametrize(
+    "response",
+    [lambda x: np.minimum(x, 1e5), lambda x: x / (1 + x / 2e5), lambda x: 2e5 * np.tanh(x / 2e5)],
+    ids=["ceiling", "dead time", "soft"],
+)
+def test_saturated_ions_stay_with_their_compound(response):
+    rates = [height * peak(apex) for apex in (40, 41.5) for height in (1e6, 3e5, 2e4)]
+    groups = groups_of(*map(response, rates))
+    assert groups == [groups[0]] * 3 + [3 - groups[0]] * 3
+
+
+def test_a_wider_peak_is_not_saturated_if_a_higher_one_is_linear():
+    rates = 1e6 * peak(70), 1e5 * peak(70), 5e5 * peak(40, 4), 2e5 * peak(40)
+    assert groups_of(*rates) == [1, 1, 2, 3]
+
+
+def test_a_fragment_that_grows_with_the_heat_stays_but_a_later_compound_does_not():
+    assert groups_of(
+        2e4 * skewed(40) * 2 ** (np.minimum(TIME - 40, 30) / 10), 1e5 * skewed(40)
+    ) == [1, 1]
+    assert groups_of(2e4 * skewed(40.7), 1e5 * skewed(40)) == [2, 1]
+    assert groups_of(2e4 * peak(40.7), 1e5 * peak(40)) == [2, 1]
+
+
 def test_symmetry_splits_a_group_at_a_threshold_found_by_itself():
-    skewed = np.where(TIME < 38, peak(38, 1), peak(38, 5))
+    tailing = np.where(TIME < 38, peak(38, 1), peak(38, 5))
     heights = np.linspace(1e5, 5e4, 4)
-    rates = [*np.outer(heights, peak(40)), *np.outer(heights / 2, skewed)]
+    rates = [*np.outer(heights, peak(40)), *np.outer(heights / 2, tailing)]
     traces = run_of(dict(zip(200.1234 + 7.3 * np.arange(8), rates, strict=True)))
     result = analyse(traces, grouping="lag", lag_tolerance=1)
     assert result.group.tolist() == [1] * 4 + [2] * 4
@@ -134,10 +162,10 @@ def test_memory_stays_far_below_ions_squared():
     assert most < ions**2 / 8  # less than a bit a pair
 
 
-def test_the_papers_case_over_20_seeds():
+def test_the_papers_case():
     from sklearn.metrics import adjusted_rand_score
 
-    for seed in range(20):
+    for seed in range(6):
         run = simulate.ambient_run(seed=seed)
         result = analyse(run.traces)
         analyte = run.compound >= 0

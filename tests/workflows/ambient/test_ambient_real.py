@@ -97,3 +97,28 @@ def test_polarity_switching_and_uneven_scans(traces):
     assert lags(result, 147.0766, 130.0502) == pytest.approx(213.3, abs=1)
     glutamine = [ion_at(result, mz).annotation for mz in (147.0766, 130.0502)]
     assert glutamine == ["[M+H]+", "[M+H-NH3]+"]
+
+
+def matches(mz, wanted):
+    nearest = np.abs(mz - wanted[:, None]).argmin(axis=1)
+    is_there = np.abs(mz[nearest] / wanted - 1) < 5e-6
+    return is_there, nearest[is_there]
+
+
+@pytest.mark.filterwarnings("ignore:the run mixes kinds")
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("C100B.mzML.gz", "C100A.mzML"),
+        ("grass_30.mzML.gz", "grass_31.mzML.gz"),
+        ("two_ranges_plasma_10.mzML.gz", "two_ranges_plasma_11.mzML.gz"),
+    ],
+    ids=lambda names: names[0],
+)
+def test_isotopes_are_kept_and_replicates_agree(traces, names):
+    result, replicate = (analyse(traces(name)) for name in names)
+    _, partners = matches(result.mz, result.mz[~result.background] + 1.003355)
+    assert result.background[partners].mean() <= 0.08
+    is_shared, twins = matches(replicate.mz, result.mz)
+    assert (result.background[is_shared] == replicate.background[twins]).mean() >= 0.9
+    assert result.background.mean() > 0.1  # keeping everything would pass the above

@@ -11,16 +11,29 @@ import numpy as np
 from mzkern._errors import MzkernWarning
 from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._job import Outcome, can_draw
-from mzkern.cli._options import NOT_NEGATIVE, POSITIVE, input_files, output_folder, report_option
+from mzkern.cli._options import (
+    COUNT,
+    NOT_NEGATIVE,
+    PATH,
+    POSITIVE,
+    input_files,
+    output_folder,
+    report_option,
+)
 from mzkern.cli._reading import Reading, reading_options_without
+from mzkern.cli._record import read_record
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mzkern.workflows.ambient import AmbientResult
+    from mzkern.workflows.ambient import AmbientResult, RunAreas
 
 
-@click.command("ambient", context_settings={"show_default": True})
+@click.command(
+    "ambient",
+    context_settings={"show_default": True},
+    epilog="Example: mzkern ambient a.mzML b.mzML --blank-run solvent.mzML -o out",
+)
 @input_files
 @output_folder
 @click.option(
@@ -53,6 +66,19 @@ if TYPE_CHECKING:
     metavar="LO HI",
     type=(float, float),
     help="Seconds in which no sample was there.  [default: before the first event]",
+)
+@click.option(
+    "--blank-run",
+    metavar="FILE",
+    type=PATH,
+    help="A run without the sample. What does not reach 3 times its height there is background.",
+)
+@click.option(
+    "--replicates",
+    metavar="N",
+    type=COUNT,
+    help="In samples.csv, so many consecutive runs, or events of a single run, are one sample.  "
+    "[default: all]",
 )
 @click.option(
     "--grouping",
@@ -106,13 +132,25 @@ def command(files: tuple[Path, ...], output: Path, batch: Batch, **settings: Any
     """Remove the background and split a run into single-compound spectra.
 
     FILES are runs or matrix tables of ambient MS, flow injection, PTR-MS or LC-MS. The outputs are
-    ions.csv, groups.csv, groups.msp, events.csv, figures and report.html.
+    ions.csv, groups.csv, groups.msp, events.csv, samples.csv, figures and report.html.
     """
-    run_batch("ambient", analyse, files, output, settings, batch)
+    if len(files) > 1 and len(files) % (settings["replicates"] or 1):
+        raise ValueError(
+            f"{len(files)} runs are no whole sets of {settings['replicates']} replicates"
+        )
+    run_batch("ambient", analyse, files, output, settings, batch, combine=compare)
 
 
 def analyse(
-    path: Path, *, folder: Path, reading: Reading, split_events: bool, report: bool, **options: Any
+    path: Path,
+    *,
+    folder: Path,
+    reading: Reading,
+    split_events: bool,
+    report: bool,
+    blank_run: Path | None,
+    replicates: int | None,
+    **options: Any,
 ) -> Outcome:
     """Analyse one file into ``folder``."""
     from mzkern.workflows import ambient
@@ -121,10 +159,17 @@ def analyse(
     # A table does not state its polarity, which the adducts depend on.
     traces = dataclasses.replace(traces, polarity=traces.polarity or reading.polarity)
     options["min_scans"] = reading.min_scans
+    if blank_run:
+        # The blank's times are its own, and its faint ions count too.
+        whole = dataclasses.replace(reading, time_range=None, min_scans=None, max_ions=None)
+        if traces.metadata.get("polarity"):
+            whole = dataclasses.replace(whole, polarity=traces.polarity)
+        options["blank_run"] = whole.traces(blank_run)
     result = ambient.analyse(traces, **options)
     title = path.name if report else None
-    write_results(result, folder, title)
+    write_results(result, folder, title, replicates=replicates)
     automatic = {**dataclasses.asdict(result.choices), "reading": traces.metadata}
+    automatic["event_count"] = len(result.events)
     summary = _summarise(result)
     if split_events:
         automatic["events"] = _analyse_events(result, folder, title, options)
@@ -132,6 +177,44 @@ def analyse(
     elif len(result.events) > 1:
         summary += f"\nThe run has {len(result.events)} events; --split-events analyses each apart"
     return Outcome(summary, automatic)
+
+
+def compare(*results: Path, folder: Path, replicates: int | None, **_: Any) -> Outcome:
+    """Set the runs of these finished subfolders side by side."""
+    from mzkern import io
+    from mzkern.workflows.ambient import columns_of_runs
+
+    runs = {result.name: _read_areas(result) for result in results}
+    if {"positive", "negative"} <= {run.polarity for run in runs.values()}:
+        warnings.warn(
+            "the runs differ in polarity, and are not compared", MzkernWarning, stacklevel=2
+        )
+        return Outcome("No samples.csv across the runs", {})
+    if replicates and len(runs) % replicates:
+        warnings.warn(
+            "a run is missing, so the replicates get no scatter", MzkernWarning, stacklevel=2
+        )
+        replicates = 1
+    columns = columns_of_runs(runs, replicates)
+    io.write_table(columns, folder / "samples.csv")
+    in_all = np.count_nonzero(columns["runs_kept"] == len(runs))
+    summary = f"samples.csv: {len(columns['mz']):,} ions, {in_all:,} of them kept in every run"
+    return Outcome(summary, {"runs": list(runs)})
+
+
+def _read_areas(result: Path) -> "RunAreas":
+    from mzkern import io
+    from mzkern.workflows.ambient import RunAreas
+
+    table, automatic = io.read_table(result / "ions.csv"), read_record(result)["automatic"]
+    return RunAreas(
+        table.numbers(table.require("mz")),
+        table.numbers(table.require("area")),
+        table.numbers(table.require("group"), 0) > 0,
+        table.texts(table.require("annotation")),
+        automatic["polarity"],
+        automatic["reading"],
+    )
 
 
 def _analyse_events(
@@ -154,16 +237,31 @@ def _analyse_events(
 
 
 def write_results(
-    result: "AmbientResult", folder: Path, title: str | None, recovery: "pd.DataFrame | None" = None
+    result: "AmbientResult",
+    folder: Path,
+    title: str | None,
+    recovery: "pd.DataFrame | None" = None,
+    replicates: int | None = None,
 ) -> None:
     """Write the tables, and the report if there is a title for it."""
     from mzkern import io
-    from mzkern.workflows.ambient import event_columns, group_columns, ion_columns
+    from mzkern.workflows.ambient import (
+        columns_of_events,
+        event_columns,
+        group_columns,
+        ion_columns,
+    )
 
     folder.mkdir(exist_ok=True)
     io.write_table(ion_columns(result), folder / "ions.csv")
     io.write_table(group_columns(result), folder / "groups.csv")
     io.write_table(event_columns(result), folder / "events.csv")
+    if replicates and len(result.events) % replicates:
+        if len(result.events) > 1:
+            message = f"{len(result.events)} events are no whole sets of {replicates} replicates"
+            warnings.warn(f"{message}, so they get no scatter", MzkernWarning, stacklevel=2)
+        replicates = 1
+    io.write_table(columns_of_events(result, replicates), folder / "samples.csv")
     io.write_msp([group.spectrum for group in result.groups], folder / "groups.msp")
     if recovery is not None:
         io.write_table(recovery, folder / "recovery.csv")

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import click
 import numpy as np
 
 from mzkern import io
-from mzkern._errors import InputError
+from mzkern._errors import InputError, MzkernWarning
 from mzkern._progress import progress_bar
 from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._image import as_image, image_width_option
@@ -33,6 +34,7 @@ from mzkern.workflows.unmix import LOSSES, Model, Unmixing, component_columns, f
 _FILE = click.Path(path_type=Path, dir_okay=False)
 _FIXED_PPM = 20.0
 _FIXED_AXIS_STEPS = 0.25
+_VALUES_TO_JUDGE = 2_000_000  # of the tallest ions, which tell a whole chromatogram
 _CHECKPOINT = "checkpoint.npz"
 
 
@@ -144,6 +146,7 @@ def analyse(
             traces, solver = stack.enter_context(opened)
         else:
             parts = [io.read_traces(one, missing=missing, **reading.options()) for one in sources]
+            _warn_if_whole_chromatogram(parts[0])
             traces = join_traces(parts, ppm=reading.ppm, da=reading.da, ions="all", axis="own")
             solver = None
             del parts
@@ -163,6 +166,25 @@ def analyse(
     if solver:
         solver.discard_checkpoint()
     return Outcome(outcome.summary, {**outcome.automatic, "reading": traces.metadata})
+
+
+def _warn_if_whole_chromatogram(traces: IonTraces) -> None:
+    if traces.seconds() is None or traces.pixels is not None:
+        return
+    from mzkern.workflows.chromatography import is_whole_chromatogram
+
+    tallest = np.argsort(-np.fmax.reduce(traces.intensity, axis=0).astype(float), kind="stable")
+    sample = traces.take(ions=np.sort(tallest[: _VALUES_TO_JUDGE // len(traces.axis) + 1]))
+    if is_whole_chromatogram(
+        dataclasses.replace(sample, intensity=np.nan_to_num(sample.intensity))
+    ):
+        warnings.warn(
+            "this looks like a whole chromatogram, with far more compounds than one fit can "
+            "resolve: `mzkern deconvolve` is the command for it, or choose one cluster of peaks "
+            "with --time-range",
+            MzkernWarning,
+            stacklevel=2,
+        )
 
 
 def _run_names(paths: tuple[Path, ...]) -> list[str]:

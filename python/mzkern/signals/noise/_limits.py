@@ -9,11 +9,17 @@ from mzkern._typing import Floats
 # Noise keeps the tops of unclipped peaks further apart than this.
 _FLAT_TOP = 0.005
 _FEWEST_CLIPPED = 4
+_VALUES_IN_CACHE = 1 << 16
 
 
 def detection_limits(traces: Floats) -> Floats:
     """Return each ion's least recorded intensity, below which it drops out; infinite if unseen."""
-    return np.asarray(np.min(traces, axis=0, where=traces > 0, initial=np.inf))
+    limits = np.full(traces.shape[1], np.inf, np.result_type(traces, np.float32))
+    step = max(_VALUES_IN_CACHE // max(len(limits), 1), 1)
+    for first in range(0, len(traces), step):  # several times faster than a masked minimum
+        part = traces[first : first + step]
+        np.minimum(limits, np.where(part > 0, part, np.inf).min(axis=0), out=limits)
+    return limits
 
 
 def ceiling(intensities: Floats) -> float:

@@ -1,6 +1,5 @@
 """The ambient workflow, step by step."""
 
-import dataclasses
 import itertools
 from collections.abc import Mapping
 from typing import Literal
@@ -8,28 +7,25 @@ from typing import Literal
 import numpy as np
 
 from mzkern._arguments import as_choice, as_integer, as_number
+from mzkern._runtime import resolve_threads
 from mzkern._typing import Doubles, Integers
 from mzkern.annotation import choose_tolerance, relate
 from mzkern.correlation import Correlation, correlate
 from mzkern.signals import IonTraces, Range, Run, extract_traces
-from mzkern.workflows.ambient import _background, _lag_groups
-from mzkern.workflows.ambient._chronograms import LOWPASS_PER_SCAN, Chronograms, prepare
+from mzkern.workflows.ambient import _background
+from mzkern.workflows.ambient._blank_run import hold_against
+from mzkern.workflows.ambient._chronograms import Chronograms, prepare
+from mzkern.workflows.ambient._grouper import Grouper
 from mzkern.workflows.ambient._groups import describe_groups, with_formulas
-from mzkern.workflows.ambient._likeness import Leeway, Traces, width_at_half_height
-from mzkern.workflows.ambient._pair_groups import group_by_pairs, measure_own_noise
+from mzkern.workflows.ambient._likeness import Traces
 from mzkern.workflows.ambient._reference import choose_reference, choose_window, given_reference
 from mzkern.workflows.ambient._result import AmbientResult, Choices
-from mzkern.workflows.ambient._sample import find_sample
+from mzkern.workflows.ambient._sample import Sample, find_sample, warn_of_doubtful_blank
+from mzkern.workflows.ambient._survey import LOWPASS_PER_SCAN
 
-# Fewer points have no shape, and pass any window by chance. Short runs make do with a tenth.
-_MIN_SCANS = 5
+# Fewer points have no shape, and pass any window by chance. Brief events make do with three.
+_MIN_SCANS, _FEWEST_SCANS = 5, 3
 _MIN_SCANS_SHARE = 0.1
-# Saturation and the like part the traces of one compound by this much, even without noise.
-_SHAPE_TOLERANCE = 0.05
-# The lag, in widths at half height, that goes with each unit of ``shape_tolerance``.
-_LAG_PER_SHAPE = 0.2
-# Grouping by lag makes no allowance for noise, which moves a weak ion by this share of the width.
-_LAG_SCATTER = 0.02
 
 
 def analyse(
@@ -51,6 +47,7 @@ def analyse(
     elements: str | Mapping[str, tuple[int, int]] | None = None,
     formula_ppm: float = 5.0,
     threads: int | None = None,
+    blank_run: IonTraces | Run | None = None,
 ) -> AmbientResult:
     """Flag a run's background ions, and sort the others into groups, one a compound.
 
@@ -74,11 +71,13 @@ def analyse(
             two clusters of indices if a group has them.
         time_range: Use only the scans from and to these seconds.
         threshold: Leave out ions whose mean intensity is below this.
-        min_scans: Ions seen in fewer scans are background. By default 5, less in short runs.
+        min_scans: Ions seen in fewer scans are background. By default 5; 3 for brief events.
         intensity: Whether spectra hold each ion's mean or its maximum over the scans.
         elements: Bounds as for `find_formulas`, to give each group's main ion a formula.
         formula_ppm: The tolerance of that search.
         threads: For the kernels; by default, all that this process may use.
+        blank_run: A run without the sample. Ions that do not reach three times their height in it
+            are background. With it, the sample may be there from the first scan to the last.
 
     Raises:
         ValueError: The run has too few scans or no sample event, or lacks the reference.
@@ -88,19 +87,27 @@ def analyse(
     lowpass = _optional(lowpass, "lowpass", minimum=0)
     as_choice(rule, "rule", ("rise", "paper"))
     as_choice(intensity, "intensity", ("mean", "max"))
-    grouper = _Grouper(grouping, shape_tolerance, lag_tolerance, symmetry_threshold)
+    grouper = Grouper(grouping, shape_tolerance, lag_tolerance, symmetry_threshold)
+    if min_scans is not None:
+        min_scans = as_integer(min_scans, "min_scans", minimum=1)
 
-    traces = prepare(_as_traces(data, time_range), time_range, threshold)
-    run = Chronograms(traces.mz, traces.axis, traces.intensity)
-    tolerance = choose_tolerance(traces)
-    heights = run.values.max(axis=0) if intensity == "max" else traces.mean_spectrum().intensity
-    heights = heights.astype(np.float64)
-    min_scans = _min_scans(min_scans, len(run.time))
-    usable = run.scans_seen >= min_scans
+    traces = prepare(_as_traces(data, time_range, "data"), time_range, threshold)
+    run = Chronograms(traces.mz, traces.axis, traces.intensity, resolve_threads(threads))
+    tolerance, polarity = choose_tolerance(traces), traces.polarity or "positive"
+    heights = run.values.max(axis=0).astype(np.float64) if intensity == "max" else run.survey.mean
+    seen = run.survey.seen
+    sample = find_sample(run, seen >= (min_scans or _min_scans(None, len(run.time))), blank)
+    needed = min_scans or _min_scans(sample, len(run.time))
+    usable = seen >= needed
+    other = None
+    if blank_run is not None:
+        control = _as_traces(blank_run, None, "blank_run")
+        other = hold_against(run, control, traces.polarity, tolerance)
+        sample = sample if sample.has_clear_event else sample.throughout()
+    warn_of_doubtful_blank(sample, has_blank_run=other is not None)
 
-    sample = find_sample(run, usable, blank)
     if reference is None:
-        origin = choose_reference(run, sample)
+        origin = choose_reference(run, sample, other, usable)
     else:
         origin = given_reference(run, sample, heights, usable, reference, tolerance)
     lowpass = LOWPASS_PER_SCAN / run.dt if lowpass is None else lowpass or None
@@ -114,12 +121,19 @@ def analyse(
         reason = _background.flag_by_rise(
             run, sample, correlation, origin, window=reach, window_binds=bool(window), usable=usable
         )
+    if other is not None:
+        reason = _background.flag_by_blank_run(reason, other, sample)
+    parents = np.full(len(run.mz), -1)
+    if rule == "rise":
+        reason, parents = _background.flag_by_family(
+            reason, run, sample, other, tolerance, min_scans_binds=min_scans is not None
+        )
 
     kept = np.flatnonzero(reason == "")
-    shapes = Traces(run, kept)
-    own_noise = measure_own_noise(shapes) if grouper.follows_noise else None
-    labels, cuts = grouper.group(shapes, correlation, kept, run, origin, own_noise)
-    polarity = traces.polarity or "positive"
+    shapes, labels, cuts, own_noise = _group(
+        grouper, run, kept, correlation, origin, sample.is_steady
+    )
+    _follow(labels, kept, parents)
     relations = relate(
         run.mz[kept],
         shapes,
@@ -144,7 +158,7 @@ def analyse(
         group=numbers,
         annotation=tuple(annotation.get(ion, "") for ion in range(len(run.mz))),
         groups=groups,
-        events=sample.events,
+        events=tuple(span.in_seconds(run.time) for span in sample.spans),
         reference=origin,
         choices=Choices(
             reference_mz=float(run.mz[origin]),
@@ -153,11 +167,14 @@ def analyse(
             blank_s=(float(run.time[sample.blank[0]]), float(run.time[sample.blank[-1]])),
             scan_spacing_s=run.dt,
             resampled=not run.is_even,
-            min_scans=min_scans,
+            min_scans=needed,
             polarity=polarity,
             unit_resolution=not tolerance.is_accurate,
             own_noise=own_noise,
+            blank_run=other is not None,
         ),
+        baseline=other.mean if other and sample.opens_with_sample else sample.rise.baseline,
+        sample_signal=sample.signal,
     )
 
 
@@ -169,63 +186,47 @@ def split_events(result: AmbientResult) -> list[IonTraces]:
     return [result.traces.take(scans=slice(*part)) for part in itertools.pairwise(edges)]
 
 
-@dataclasses.dataclass(frozen=True)
-class _Grouper:
-    """The way of grouping, with its checked settings."""
-
-    grouping: str
-    shape_tolerance: float | None
-    lag_tolerance: float | None
-    symmetry_threshold: float | None
-
-    def __post_init__(self) -> None:
-        as_choice(self.grouping, "grouping", ("pairs", "lag"))
-        _optional(self.shape_tolerance, "shape_tolerance", above=0)
-        for name in ("lag_tolerance", "symmetry_threshold"):
-            value = _optional(getattr(self, name), name, minimum=0)
-            if value is not None and self.grouping != "lag":
-                raise ValueError(f"{name} applies only to the grouping 'lag'")
-
-    @property
-    def follows_noise(self) -> bool:
-        return self.grouping == "pairs" and self.shape_tolerance is None
-
-    def group(
-        self,
-        shapes: Traces,
-        correlation: Correlation,
-        kept: Integers,
-        run: Chronograms,
-        origin: int,
-        own_noise: float | None,
-    ) -> tuple[Integers, Doubles]:
-        """Return for each kept ion its group, and the symmetry index that split it or NaN."""
-        if self.grouping == "pairs":
-            share = self.shape_tolerance or _SHAPE_TOLERANCE
-            leeway = Leeway(share, _LAG_PER_SHAPE * share)
-            return group_by_pairs(shapes, leeway, own_noise or 0.0), np.full(len(kept), np.nan)
-        tolerance = self.lag_tolerance
-        if tolerance is None:
-            width = width_at_half_height(run.smoothed[:, origin])
-            tolerance = run.dt * max(0.5, _LAG_SCATTER * width)
-        labels = _lag_groups.group_by_lag(correlation.lag[kept], shapes.strength, tolerance)
-        indices = correlation.symmetry_index[kept]
-        return _lag_groups.split_by_symmetry(labels, indices, self.symmetry_threshold)
-
-
 def _optional(value: float | None, name: str, **bounds: float) -> float | None:
     return None if value is None else as_number(value, name, **bounds)
 
 
-def _as_traces(data: IonTraces | Run, time_range: Range | None) -> IonTraces:
+def _as_traces(data: IonTraces | Run, time_range: Range | None, name: str) -> IonTraces:
     if isinstance(data, Run):
         return extract_traces(data.select(ms_level=1, time_range=time_range))
     if not isinstance(data, IonTraces):
-        raise TypeError(f"data must be IonTraces or a Run, not {type(data).__name__}")
+        raise TypeError(f"{name} must be IonTraces or a Run, not {type(data).__name__}")
     return data
 
 
-def _min_scans(given: int | None, scans: int) -> int:
-    if given is not None:
-        return as_integer(given, "min_scans", minimum=1)
-    return min(_MIN_SCANS, max(2, round(_MIN_SCANS_SHARE * scans)))
+def _min_scans(sample: Sample | None, scans: int) -> int:
+    """Ask for half the scans of the briefest event, and in short runs for no more than a tenth."""
+    widths = [span.width for span in sample.spans] if sample else [0]
+    needed = min(max(min(widths, default=scans) // 2, _FEWEST_SCANS), _MIN_SCANS)
+    return min(needed, max(2, round(_MIN_SCANS_SHARE * scans)))
+
+
+def _group(
+    grouper: Grouper,
+    run: Chronograms,
+    kept: Integers,
+    correlation: Correlation,
+    origin: int,
+    is_steady: bool,
+) -> tuple[Traces, Integers, Doubles, float | None]:
+    """Return the kept traces, their groups, the symmetry indices that split, and the own noise."""
+    shapes, uncut = Traces(run, kept), np.full(len(kept), np.nan)
+    if is_steady or not kept.size:
+        return shapes, np.zeros(len(kept), np.intp), uncut, None
+    if grouper.grouping == "lag":
+        return shapes, *grouper.by_lag(shapes, correlation, kept, run, origin), None
+    groups, own_noise = grouper.by_pairs(shapes)
+    return shapes, groups, uncut, own_noise
+
+
+def _follow(groups: Integers, kept: Integers, parents: Integers) -> None:
+    """Put the isotopes that are too faint for a shape of their own into their parents' groups."""
+    followers = np.flatnonzero(parents[kept] >= 0)
+    leaders = parents[kept[followers]]
+    while (onward := parents[leaders] >= 0).any():
+        leaders[onward] = parents[leaders[onward]]
+    groups[followers] = groups[np.searchsorted(kept, leaders)]

@@ -1,7 +1,6 @@
-"""Ion traces made fit for correlation: cropped, in time order, without gaps, and smoothed."""
+"""Ion traces made fit for correlation: cropped, in time order, and without gaps."""
 
 import dataclasses
-import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,15 +11,11 @@ from mzkern._arguments import as_number
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Floats, Integers
 from mzkern.signals import IonTraces, Range, as_range
+from mzkern.signals.noise import detection_limits
+from mzkern.workflows.ambient._survey import Survey, smooth, survey
 
 # A blank, a rise and a fall of three scans each, and one to spare.
 FEWEST_SCANS = 10
-# In cycles a scan: 1/8 of Nyquist, near the paper's 0.5 Hz at 7 scans/s.
-LOWPASS_PER_SCAN = 1 / 16
-# The Gaussian in time that equals that filter; 2.1 scans.
-_SMOOTHING_SCANS = math.sqrt(math.log(2)) / (2 * math.pi * LOWPASS_PER_SCAN)
-_SMOOTHING_REACH = math.ceil(4 * _SMOOTHING_SCANS)
-_SMOOTHING_BLOCK = 32  # scans a matrix product; larger blocks multiply mostly zeros
 # Scans this close to an even grid, in scans, stay as they are: interpolation would only blur them.
 _EVEN_ENOUGH = 0.05
 # Scans that come in bursts have a tiny median spacing, which must not blow up the grid.
@@ -34,19 +29,23 @@ class Chronograms:
     mz: Doubles
     time: Doubles  # seconds, rising
     values: Floats  # scans x ions, finite
+    threads: int = 1
 
     @cached_property
-    def smoothed(self) -> Floats:
-        return smooth(self.values)
-
-    @cached_property
-    def scans_seen(self) -> Integers:
-        return np.asarray(np.count_nonzero(self.values, axis=0))
+    def survey(self) -> Survey:
+        return survey(self.values, self.threads)
 
     @cached_property
     def detection_limit(self) -> Floats:
-        """Each ion's least recorded intensity, below which it drops out."""
-        return np.asarray(np.where(self.values > 0, self.values, np.inf).min(axis=0))
+        return detection_limits(self.values)
+
+    def smoothed(self, ion: int) -> Doubles:
+        return smooth(self.values[:, ion])
+
+    def scans(self, rising: Integers) -> Floats:
+        """Return some rows; without a copy if they are neighbours."""
+        is_block = rising[-1] - rising[0] == len(rising) - 1
+        return self.values[rising[0] : rising[-1] + 1] if is_block else self.values[rising]
 
     @cached_property
     def dt(self) -> float:
@@ -79,17 +78,24 @@ class Chronograms:
         return even
 
 
-def prepare(traces: IonTraces, time_range: Range | None, threshold: float) -> IonTraces:
+def prepare(
+    traces: IonTraces, time_range: Range | None, threshold: float, fewest_scans: int = FEWEST_SCANS
+) -> IonTraces:
     """Crop and order the scans, drop weak ions, and refuse a run that is too short."""
     threshold = as_number(threshold, "threshold", minimum=0)
     time = _seconds(traces)
     low, high = as_range(time_range, "time_range")
     rows = np.flatnonzero((time >= low) & (time <= high))
     rows = rows[np.argsort(time[rows], kind="stable")]
-    if len(rows) < FEWEST_SCANS:
+    if len(rows) < fewest_scans:
         where = "" if time_range is None else f" between {low:g} and {high:g} s"
+        lasts = (
+            f"; the run lasts from {time.min():g} to {time.max():g} s"
+            if where and len(time)
+            else ""
+        )
         raise ValueError(
-            f"too few scans to correlate: {len(rows)}{where}, and {FEWEST_SCANS} are needed"
+            f"too few scans to correlate: {len(rows)}{where}, and {fewest_scans} are needed{lasts}"
         )
     if time[rows[0]] == time[rows[-1]]:
         raise ValueError(f"all scans have the same time, {time[rows[0]]:g} s")
@@ -99,7 +105,7 @@ def prepare(traces: IonTraces, time_range: Range | None, threshold: float) -> Io
     in_place = np.array_equal(rows, np.arange(len(time)))
     values = traces.intensity if in_place else traces.intensity[rows]
     values = np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64)
-    if not np.isfinite(values).all():
+    if not np.isfinite(values.sum(axis=0)).all():
         if np.isinf(values).any():
             scan, ion = np.argwhere(np.isinf(values))[0]
             raise ValueError(f"m/z {traces.mz[ion]:.4f} is infinite at {time[rows[scan]]:g} s")
@@ -129,18 +135,3 @@ def _seconds(traces: IonTraces) -> Doubles:
     if not np.isfinite(time).all():
         raise ValueError(f"scan {np.argmin(np.isfinite(time)) + 1} has no time")
     return time
-
-
-def smooth(values: Floats) -> Floats:
-    """Smooth along the scans with a Gaussian, whose weights add up to 1 at the ends too."""
-    count = len(values)
-    smoothed = np.empty_like(values)
-    for start in range(0, count, _SMOOTHING_BLOCK):
-        stop = min(start + _SMOOTHING_BLOCK, count)
-        first, last = max(start - _SMOOTHING_REACH, 0), min(stop + _SMOOTHING_REACH, count)
-        distance = np.arange(start, stop)[:, None] - np.arange(first, last)
-        weights = np.exp(-0.5 * (distance / _SMOOTHING_SCANS) ** 2)
-        weights[np.abs(distance) > _SMOOTHING_REACH] = 0
-        weights /= weights.sum(axis=1, keepdims=True)
-        np.matmul(weights.astype(values.dtype), values[first:last], out=smoothed[start:stop])
-    return smoothed

@@ -25,6 +25,8 @@ def describe_groups(
     polarity: Polarity | None,
 ) -> tuple[Group, ...]:
     """Number the groups by their main ion. ``relations`` and the thresholds are of ``kept``."""
+    if not kept.size:
+        return ()
     by_group = np.lexsort((run.mz[kept], relations.groups))
     parts = np.split(by_group, np.flatnonzero(np.diff(relations.groups[by_group])) + 1)
     standing = np.where(relations.is_isotope, -np.inf, intensity[kept])
@@ -33,7 +35,7 @@ def describe_groups(
     for number, members in enumerate(parts, start=1):
         main = members[standing[members].argmax()]
         ions, main_ion, cut = kept[members], int(kept[main]), symmetry_thresholds[main]
-        apex = float(run.time[run.smoothed[:, main_ion].argmax()])
+        apex = float(run.time[run.smoothed(main_ion).argmax()])
         spectrum = Spectrum(
             run.mz[ions],
             intensity[ions],

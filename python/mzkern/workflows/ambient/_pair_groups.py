@@ -26,8 +26,8 @@ def measure_own_noise(traces: Traces) -> float:
     if len(strong) < _FEWEST_WITNESSES:
         return 0.0
     partners, _ = _likest(traces.shapes[strong])
-    shares = map(traces.difference, strong.tolist(), strong[partners].tolist())
-    near = [share for share in shares if share <= _MOST_OWN_NOISE]
+    shares = np.sqrt(np.maximum(traces.differences(strong, strong[partners])[:, 0], 0))
+    near = shares[shares <= _MOST_OWN_NOISE]
     return float(np.median(near)) if len(near) >= _FEWEST_WITNESSES else 0.0
 
 
@@ -95,6 +95,6 @@ def _find_founders(traces: Traces, leeway: Leeway) -> list[int]:
             still_free[place] = False
             founders.append(int(free[place]))
             if (near := np.flatnonzero(still_free & (cosines >= LEAST_COSINE))).size:
-                still_free[near] = ~traces.fit(free[near], founders[-1], leeway)
+                still_free[near] = ~leeway.allows(traces.differences(free[near], free[[place]]))
         free = free[still_free]
     return founders

@@ -8,8 +8,9 @@ from mzkern._errors import MzkernWarning
 from mzkern._typing import Booleans, Doubles, Floats
 from mzkern.annotation import Tolerance
 from mzkern.correlation import correlograms
+from mzkern.workflows.ambient._blank_run import BlankRun
 from mzkern.workflows.ambient._chronograms import Chronograms
-from mzkern.workflows.ambient._rise import CLEAR_FOLD, FAINT_FOLD
+from mzkern.workflows.ambient._rise import CLEAR_FOLD, FAINT_FOLD, RELATED_FOLD
 from mzkern.workflows.ambient._sample import Sample
 
 _NEAREST_LISTED = 3
@@ -18,12 +19,23 @@ _CALIBRATION_PPM = 20.0
 _MOST_DECIMALS = 4
 
 
-def choose_reference(run: Chronograms, sample: Sample) -> int:
+def choose_reference(
+    run: Chronograms, sample: Sample, other: BlankRun | None, usable: Booleans
+) -> int:
     """Return the ion that the sample raises most."""
+    if other is not None:
+        own = other.exceeded & usable & (run.survey.scatter > 0)
+        own &= sample.opens_with_sample | sample.rise.has_event(FAINT_FOLD)
+        if not own.any():
+            raise ValueError(
+                f"no sample: no ion rises to {RELATED_FOLD:g} times its height in the blank run"
+            )
+        heights = sample.rise.height if sample.markers.any() else run.survey.top
+        return int(np.argmax(np.where(own, heights, -np.inf)))
     if not sample.markers.any():
         raise ValueError(
             f"no sample event: between {run.time[0]:.1f} and {run.time[-1]:.1f} s no ion rises "
-            "clearly above its blank level; name a reference to go on anyway"
+            "clearly above its blank level; give a blank run, or name a reference to go on anyway"
         )
     ion = int(np.argmax(np.where(sample.markers, sample.rise.height, -np.inf)))
     if not sample.rise.reaches(CLEAR_FOLD)[ion]:
@@ -48,10 +60,10 @@ def given_reference(
     ion = _find_ion(run.mz, heights, wanted, tolerance)
     name = f"reference m/z {run.mz[ion]:.4f}"
     if not usable[ion]:
-        raise ValueError(f"{name} is seen in only {run.scans_seen[ion]} scans")
+        raise ValueError(f"{name} is seen in only {run.survey.seen[ion]:.0f} scans")
     if np.ptp(run.values[:, ion]) == 0:
         raise ValueError(f"{name} is constant")
-    if not sample.rise.reaches(FAINT_FOLD)[ion]:
+    if not sample.rise.reaches(FAINT_FOLD)[ion] and not sample.is_steady:
         warnings.warn(
             f"{name} shows no sample event: it stays below {FAINT_FOLD:g} times its blank level, "
             "so it may be background",

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mzkern._display import ShownAsTable
 from mzkern._typing import Booleans, Doubles, Floats, Integers
 from mzkern.correlation import Correlation, correlograms
 from mzkern.signals import IonTraces, PeakList, Polarity, Spectrum
 from mzkern.workflows.ambient._chronograms import Chronograms
-from mzkern.workflows.ambient._sample import Event
+from mzkern.workflows.ambient._events import Event
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +31,7 @@ class Choices:
     polarity: Polarity  # taken as positive if the data do not say
     unit_resolution: bool
     own_noise: float | None  # the share by which like ions differ, if the grouping measured it
+    blank_run: bool = False  # whether there was one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +62,7 @@ class Group:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AmbientResult:
+class AmbientResult(ShownAsTable):
     """A run, sorted into background and groups. Arrays have a value for each ion of ``traces``.
 
     Attributes:
@@ -71,6 +73,8 @@ class AmbientResult:
         group: The number of the ion's group; 0 for background.
         annotation: The isotope, adduct or dimer that an ion is within its group, or empty.
         reference: The index of the reference ion.
+        baseline: The level in the blank, above which areas are measured.
+        sample_signal: A value a scan: the summed rise of the ions from which events were found.
     """
 
     traces: IonTraces
@@ -83,6 +87,8 @@ class AmbientResult:
     events: tuple[Event, ...]
     reference: int
     choices: Choices
+    baseline: Doubles | None = None
+    sample_signal: Doubles | None = None
 
     def __repr__(self) -> str:
         removed = np.count_nonzero(self.background)
@@ -101,6 +107,21 @@ class AmbientResult:
     def sample_spectrum(self) -> PeakList:
         """Return the spectrum without its background."""
         return PeakList(self.mz, self.intensity, self.annotation).take(~self.background)
+
+    def areas(self, event: Event | None = None) -> Doubles:
+        """Return each ion's intensity x seconds above its baseline, in one event.
+
+        Without one, from the first event to the run's end, since a weak ion may come by itself.
+        """
+        time = self.traces.axis
+        start = (event or self.events[0]).start if event or self.events else time[0]
+        scans = slice(
+            *np.searchsorted(time, [start, np.nextafter(event.end if event else time[-1], np.inf)])
+        )
+        seconds = np.gradient(time)[scans]
+        total = seconds.astype(self.traces.intensity.dtype) @ self.traces.intensity[scans]
+        baseline = 0.0 if self.baseline is None else self.baseline
+        return np.maximum(total - baseline * seconds.sum(), 0, dtype=np.float64)
 
     def correlograms(self, ions: ArrayLike) -> tuple[Floats, Floats]:
         """Return the lags in seconds, and a column of correlations for each index in ``ions``."""
@@ -139,6 +160,7 @@ def ion_columns(result: AmbientResult) -> dict[str, Any]:
         "group": [number or None for number in result.group.tolist()],
         "annotation": result.annotation,
         **({"label": result.traces.labels} if any(result.traces.labels) else {}),
+        "area": result.areas(),
     }
 
 

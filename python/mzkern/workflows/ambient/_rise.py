@@ -1,14 +1,24 @@
-"""How far each ion rises above its level in the blank, and whether noise could explain that."""
+"""How far each ion rises above its level in the blank, and whether noise could explain that.
 
+A drop-out is no zero. It says that the ion was below the detection limit, so an ion that the blank
+lacks may still have been there, and its rise counts from the level that could hide.
+"""
+
+import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
+from mzkern._statistics import running_quantile
 from mzkern._typing import Booleans, Doubles, Floats, Integers
+from mzkern.signals.noise import detection_limits
 from mzkern.workflows.ambient._chronograms import Chronograms
+from mzkern.workflows.ambient._survey import Survey
 
 # Blank filters in metabolomics ask for 3 to 10 times the blank; drift stays well below that.
 CLEAR_FOLD = 5.0
+RELATED_FOLD = 3.0  # for an ion that has other evidence, such as coming with the reference
 # The least that counts as an event. A source's output seldom doubles by itself.
 FAINT_FOLD = 2.0
 # Standard errors. A run offers a million stretches of scans in which noise could pile up.
@@ -17,26 +27,37 @@ _SIGNIFICANT = 5.0
 _UNMISTAKABLE = 12.0
 # A peak two scans wide cannot be told from noise by its shape, only by its height.
 _SPIKE_FOLD = 10.0
-# An ion at its detection limit is believed if luck would line up its scans less often than this.
-_STREAK_CHANCE = 1e-6
+# An ion at its detection limit is believed if luck would bunch its scans less often than this.
+_BUNCHING_CHANCE = 0.02
+# A peak at the detection limit varies by half from scan to scan, as four ions do.
+_SCATTER_AT_LIMIT = 0.5
+_IONS_PER_LIMIT = 25  # neighbours in m/z, whose detection limits are pooled
+_FEWEST_FOR_LIMIT = 5
 # The median of this many parts ignores a small peak in the blank, yet sees ions that drop out.
 _BLANK_PARTS = 5
 _FLOOR_QUANTILE = 0.1
-_FLOOR_SCANS = 128  # enough for a quantile of a smooth trace
+_FLOOR_SCANS = 128  # enough for a quantile
 
 
 @dataclass(frozen=True, eq=False)
 class Rise:
     """One value an ion."""
 
-    baseline: Floats
-    height: Floats  # of the smoothed trace, above the baseline
+    baseline: Doubles  # as recorded
+    level: Doubles  # the same, with what drop-outs may hide
+    limit: Doubles  # of detection, in the blank
+    in_blank: Booleans  # the ion is in most of its scans
+    top: Doubles
     significant: Booleans
     unmistakable: Booleans  # so significant that one such ion proves a sample
 
+    @property
+    def height(self) -> Doubles:
+        return self.top - self.level
+
     def reaches(self, fold: float) -> Booleans:
-        """Tell which ions rise to ``fold`` times their baseline."""
-        return (self.height > 0) & (self.height >= (fold - 1) * np.abs(self.baseline))
+        """Tell which ions rise to ``fold`` times their level in the blank."""
+        return (self.height > 0) & (self.height >= (fold - 1) * np.abs(self.level))
 
     def has_event(self, fold: float) -> Booleans:
         """Tell which ions do so by more than their noise."""
@@ -47,62 +68,78 @@ class RiseGauge:
     """Measures the rise against any choice of blank scans; what they all share is done once."""
 
     def __init__(self, run: Chronograms) -> None:
-        self._values = values = run.values
-        self._top = run.smoothed.max(axis=0)
+        self._run = run
         # A source that is switched on late leaves a few empty scans, which are no blank.
-        sample = run.smoothed[:: max(1, len(values) // _FLOOR_SCANS)]
-        self.floor = np.sort(sample, axis=0)[int(_FLOOR_QUANTILE * len(sample))]
-        self._pair_top = np.minimum(values[1:], values[:-1]).max(axis=0)
-        self._ordinary = np.maximum(values.mean(axis=0), run.detection_limit)
-        self._first_seen = (values != 0).argmax(axis=0)
-        self._has_streak = _chance_of_streak(values, run.scans_seen) < _STREAK_CHANCE
-        self._variance, self._stretches = _highest_stretches(values)
+        step = max(1, len(run.time) // _FLOOR_SCANS)
+        pairs = np.maximum(run.values[:-1:step], run.values[1::step])
+        self.floor = np.sort(pairs, axis=0)[int(_FLOOR_QUANTILE * len(pairs))].astype(np.float64)
+        self._is_bunched = _is_bunched(run.survey, len(run.time))
 
     def against(self, blank: Integers) -> Rise:
         """Compare every ion with its level in the scans ``blank``."""
-        parts = np.array_split(blank, min(_BLANK_PARTS, len(blank)))
-        level = np.median([self._values[part].mean(axis=0) for part in parts], axis=0)
-        baseline = np.maximum(level, self.floor)
-        unmistakable = self._pair_top > _SPIKE_FOLD * np.maximum(baseline, self._ordinary)
-        significant = unmistakable | (self._has_streak & (baseline == 0))
+        found, values = self._run.survey, self._run.scans(blank)
+        parts = np.array_split(values, min(_BLANK_PARTS, len(blank)))
+        baseline = np.median([part.mean(axis=0, dtype=np.float64) for part in parts], axis=0)
+        baseline = np.maximum(baseline, self.floor)
+        seen = np.count_nonzero(values, axis=0)
+        limit, hidden = self._censoring(values, seen)
+        level, in_blank = np.maximum(baseline, hidden), 2 * seen >= len(blank)
+        level[hidden == 0] = baseline[hidden == 0]  # which may be negative
+
+        least = np.maximum(level, limit)
+        is_spike = found.pair_top > _SPIKE_FOLD * least
+        # The steps of brief events would pass for noise, so for them the blank's own noise counts.
+        spread = values[:_FLOOR_SCANS].std(axis=0, ddof=1)
+        is_brief = (seen == len(blank)) & (found.pair_top - level > _UNMISTAKABLE * spread)
+        is_brief &= found.pair_top > FAINT_FOLD * np.abs(level)
+        errors = self._standard_errors_of_rise(baseline, len(blank))
+        significant = is_spike | is_brief | (errors > _SIGNIFICANT)
+        significant |= ~in_blank & (self._is_bunched | (found.third_top > CLEAR_FOLD * least))
+        top = np.where(is_spike | is_brief, np.maximum(found.top, found.pair_top), found.top)
+        unmistakable = is_spike | (errors > _UNMISTAKABLE)
+        return Rise(baseline, level, limit, in_blank, top, significant, unmistakable)
+
+    def _censoring(self, blank: Floats, seen: Integers) -> tuple[Doubles, Doubles]:
+        """Return each ion's detection limit in the blank, and the level that its drop-outs imply.
+
+        A trap fills for a shorter time under the sample, which raises the limit there. So the
+        limit comes from the ions of like mass that come and go in the blank, if there are such.
+        """
+        run, scans = self._run, len(blank)
+        limit, flickers = run.detection_limit.astype(np.float64), (seen > 0) & (seen < scans)
+        is_censored = flickers
+        if np.count_nonzero(flickers) >= _FEWEST_FOR_LIMIT:
+            lows = detection_limits(blank[:, flickers]).astype(np.float64)
+            nearby = running_quantile(
+                run.mz[flickers], lows, run.mz, share=_FLOOR_QUANTILE, size=_IONS_PER_LIMIT
+            )
+            limit, is_censored = np.fmin(limit, nearby), seen < scans
+        # An ion that is seen in half of the scans lies at the limit, and a rarer one below it.
+        shares = (np.arange(scans // 2 + 1) + 0.5) / (scans + 1)
+        below = np.exp(_SCATTER_AT_LIMIT * np.array(list(map(NormalDist().inv_cdf, shares))))
+        is_censored &= np.isfinite(limit)
+        return limit, np.where(is_censored, limit * below[np.minimum(seen, scans // 2)], 0.0)
+
+    def _standard_errors_of_rise(self, baseline: Doubles, blank_scans: int) -> Doubles:
+        """Noise is the scatter from scan to scan, in the window or in the run if that is larger."""
+        found = self._run.survey
         # For an ion that comes late, all the scans without it bear out an empty blank.
-        blank_scans = np.maximum(len(blank), self._first_seen * (baseline == 0))
-        for mean, variance in self._stretches:
-            error = np.sqrt(variance + self._variance / blank_scans)
-            significant |= mean - baseline > _SIGNIFICANT * error
-            unmistakable |= mean - baseline > _UNMISTAKABLE * error
-        return Rise(baseline, self._top - baseline, significant, unmistakable)
+        scans = np.maximum(blank_scans, found.first_seen * (baseline == 0))
+        variance = np.maximum(found.its_scatter, found.scatter) / found.windows[:, None]
+        error = np.maximum(np.sqrt(variance + found.scatter / scans), np.finfo(np.float32).tiny)
+        return np.asarray(((found.highest_mean - baseline) / error).max(axis=0))
 
 
-def _chance_of_streak(values: Floats, scans_seen: Integers) -> Doubles:
-    """Return how often an ion's detections, strewn at random, would give its longest streak."""
-    streak, longest = np.zeros((2, values.shape[1]), dtype=np.int32)
-    for seen in values != 0:
-        streak += 1
-        streak *= seen
-        np.maximum(longest, streak, out=longest)
-    return np.asarray(len(values) * (scans_seen / len(values)) ** longest)
+def _is_bunched(found: Survey, scans: int) -> Booleans:
+    """Tell which ions are seen more often in some window than if they came at random."""
+    counts = np.arange(scans + 1)
+    n_log_n = counts * np.log(np.maximum(counts, 1))
 
+    def log_likelihood(seen: Integers, of: Integers | int) -> Doubles:
+        return np.asarray(n_log_n[seen] + n_log_n[of - seen] - n_log_n[of])
 
-def _highest_stretches(values: Floats) -> tuple[Floats, list[tuple[Floats, Floats]]]:
-    """Return each ion's noise, and its highest mean over 4, 8, 16, ... scans with the variance.
-
-    Noise is the scatter from scan to scan, in the stretch or in the whole run if that is larger.
-    """
-    noise = np.zeros_like(values)
-    np.subtract(values[1:], values[:-1], out=noise[1:])
-    noise *= noise
-    overall = noise.mean(axis=0) / 2
-    ions = np.arange(values.shape[1])
-    stretches = []
-    sums, width = values, 1
-    while len(sums) >= 4:
-        paired = len(sums) // 2 * 2
-        sums, noise = (rows[0:paired:2] + rows[1:paired:2] for rows in (sums, noise))
-        width *= 2
-        # Neighbouring blocks make stretches that overlap by half, so that none cuts every peak.
-        best = (sums[:-1] + sums[1:]).argmax(axis=0)
-        mean = (sums[best, ions] + sums[best + 1, ions]) / (2 * width)
-        local = (noise[best, ions] + noise[best + 1, ions]) / (4 * width)
-        stretches.append((mean, np.maximum(local, overall) / (2 * width)))
-    return overall, stretches
+    total, inside = found.seen.astype(np.intp), found.most_seen.astype(np.intp)
+    lengths = found.windows[:, None]
+    gain = log_likelihood(inside, lengths) + log_likelihood(total - inside, scans - lengths)
+    gain = np.where(inside * scans > total * lengths, gain - log_likelihood(total, scans), 0)
+    return np.asarray(gain.max(axis=0) > math.log(scans / _BUNCHING_CHANCE))
