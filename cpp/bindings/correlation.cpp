@@ -73,6 +73,23 @@ py::tuple all_pairs(const py::array& array, const Settings& settings, int thread
   });
 }
 
+// Gives None if all_pairs would be faster.
+py::object near_pairs(const py::array& array, const Settings& settings, double cutoff,
+                      Index filter_reach, int threads) {
+  return visit_float_matrix(array, [&]<class T>(MatrixView<const T> data) -> py::object {
+    require(settings.reach > 0 && settings.reach <= data.rows && filter_reach >= 0);
+    const auto plan =
+        NearPlan::choose(data.rows, data.columns, settings.reach, filter_reach, cutoff);
+    if (!plan || settings.lanes > 1) return py::none();
+    const auto run = [&](auto kernels, auto measures, Executor& executor) {
+      if constexpr (requires { kernels.near_pairs(data, settings, *plan, measures, executor); }) {
+        kernels.near_pairs(data, settings, *plan, measures, executor);
+      }
+    };
+    return measure(data, settings, data.columns * data.columns, threads, run);
+  });
+}
+
 py::tuple listed_pairs(const py::array& array, const py::array& reference_array,
                        const py::array& ion_array, const Settings& settings, int threads) {
   const auto references = span_of<const Index>(reference_array);
@@ -105,12 +122,13 @@ py::object screen(const py::array& array, bool center, double threshold, Index m
 }  // namespace
 
 void bind(py::module_ module) {
-  py::class_<Settings>(module, "Settings").def(py::init<Index, int, double, double, bool>());
+  py::class_<Settings>(module, "Settings").def(py::init<Index, int, double, double, bool, Index>());
   module.def("fast_length", &fast_length);
   module.def("lanes_for", &lanes_for);
   module.def("correlate", &correlate);
   module.def("correlograms", &correlograms);
   module.def("all_pairs", &all_pairs);
+  module.def("near_pairs", &near_pairs);
   module.def("listed_pairs", &listed_pairs);
   module.def("screen_pairs", &screen);
 }

@@ -5,6 +5,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "correlation/near_plan.hpp"
 #include "correlation/plan.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/executor.hpp"
@@ -15,20 +16,24 @@ namespace mzkern::correlation {
 
 // All that does not depend on the data. Calls only read it, so they may share one.
 struct Settings {
+  static constexpr Index kEveryLag = Index{1} << 62;
+
   // `length` is a fast_length of at least twice the scans. `cutoff` is as in lowpass_gains.
   // `lanes` is how many of them one trace takes, from lanes_for.
-  Settings(Index length, int lanes, double cutoff, double dt, bool center)
+  Settings(Index length, int lanes, double cutoff, double dt, bool center, Index reach = kEveryLag)
       : lanes(lanes),
         plan(length / lanes),
         gains(lowpass_gains(plan, lanes, cutoff)),
         dt(dt),
-        center(center) {}
+        center(center),
+        reach(reach) {}
 
   int lanes;
   Plan plan;  // for the scans of one lane
   std::vector<double> gains;
   double dt;
   bool center;
+  Index reach;  // the maximum is sought among the lags that are nearer to zero than this
 };
 
 // One bin of a reference of unit length, conjugated and weighted for the inverse transform.
@@ -65,6 +70,10 @@ struct Kernels {
   // Ion j against reference i goes to place i * ions + j.
   static void all_pairs(Data data, const Settings& settings, Measures<T> measures,
                         Executor& executor);
+
+  // The same for few lags. The plan has the filter and the reach, so the settings need neither.
+  static void near_pairs(Data data, const Settings& settings, const NearPlan& plan,
+                         Measures<T> measures, Executor& executor);
 
   // Place k gets ions[k] against references[k]. Pairs of one reference should be adjacent.
   static void listed_pairs(Data data, std::span<const Index> references,

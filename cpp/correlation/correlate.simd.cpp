@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "correlation/correlator.hpp"
+#include "correlation/near_lags.hpp"
 #include "correlation/pair_list.hpp"
 #include "runtime/per_worker.hpp"
 
@@ -192,6 +193,19 @@ void Kernels<isa, T>::all_pairs(Data data, const Settings& settings, Measures<T>
     const Index top = panel * rows, bottom = std::min(top + rows, data.columns);
     measure_rows(top, bottom, data.columns, plan, correlator, measures, executor);
   });
+}
+
+template <Isa isa, class T>
+void Kernels<isa, T>::near_pairs(Data data, const Settings& settings, const NearPlan& plan,
+                                 Measures<T> measures, Executor& executor) {
+  const Setup<T> setup(settings, executor);
+  const NearLags<T> near(data, settings, plan);
+  for_each_task<T>(
+      near.blocks(), setup, data, executor,
+      [&](Index block, Correlator<T>& correlator) { near.transform(block, correlator); });
+  constexpr Index kRows = NearLags<T>::kPanelRows;
+  executor.parallel_for(ceil_div(data.columns, kRows),
+                        [&](Index panel, int) { near.measure(panel * kRows, measures, executor); });
 }
 
 template <Isa isa, class T>

@@ -26,6 +26,12 @@ struct Setup {
   std::vector<T> gains;  // of the low-pass filter, one a bin
 };
 
+// One bin of a block of traces of unit length, weighted so that either side of a pair may be it.
+template <class T>
+struct SpectrumBin {
+  Vec<T> re, im, magnitude;
+};
+
 // One thread's working memory, and the steps that use it.
 template <class T>
 class Correlator {
@@ -83,17 +89,24 @@ class Correlator {
   [[gnu::noinline]] void make_reference(int lane, ReferenceBin<Target>* reference) const {
     const T unit = inverse_norms_[lane] / plan_.length;
     for (Index bin = 0; bin < plan_.bins(); ++bin) {
-      const T weight = plan_.holds_conjugate_of(bin) ? unit : 2 * unit;
-      const bool is_own_conjugate = plan_.frequencies[bin] == 0 ||  //
-                                    plan_.frequencies[bin] == plan_.length / 2;
+      const T weight = unit * weight_of(bin);
       reference[bin] = {Target(kept_[bin].re[lane] * weight), Target(-kept_[bin].im[lane] * weight),
-                        Target(magnitudes_[bin][lane] * (is_own_conjugate ? 2 * unit : weight))};
+                        Target(magnitudes_[bin][lane] * (unit * one_sided_weight_of(bin)))};
+    }
+  }
+
+  // Writes all lanes of the kept block, for sums over cross spectra that need no common scale.
+  void make_spectra(SpectrumBin<T>* spectra) const {
+    for (Index bin = 0; bin < plan_.bins(); ++bin) {
+      const Vec<T> weight = inverse_norms_ * std::sqrt(weight_of(bin));
+      spectra[bin] = {kept_[bin].re * weight, kept_[bin].im * weight,
+                      magnitudes_[bin] * inverse_norms_ * std::sqrt(one_sided_weight_of(bin))};
     }
   }
 
   // The measures of the last correlation.
   [[gnu::noinline]] BlockMeasures<T> measures() {
-    const Maximum<T> maximum = find_maximum(correlogram(), stretch_maxima_.data());
+    const Maximum<T> maximum = find_maximum(correlogram(), data_.rows, stretch_maxima_.data());
     return measures_of(maximum, sums_, inverse_norms_, setup_.settings.dt);
   }
 
@@ -113,7 +126,16 @@ class Correlator {
     setup_.transform.run(bins_.data(), step);
   }
 
-  Correlogram<T> correlogram() const { return {setup_.transform.halves(bins_.data()), data_.rows}; }
+  T weight_of(Index bin) const { return plan_.holds_conjugate_of(bin) ? 1 : 2; }
+
+  T one_sided_weight_of(Index bin) const {
+    const Index frequency = plan_.frequencies[bin];
+    return frequency == 0 || frequency == plan_.length / 2 ? 2 : weight_of(bin);
+  }
+
+  Correlogram<T> correlogram() const {
+    return {setup_.transform.halves(bins_.data()), std::min(setup_.settings.reach, data_.rows)};
+  }
 
   Product<T> start_product(const ReferenceBin<T>* reference) {
     sums_ = {};

@@ -12,7 +12,7 @@ namespace mzkern::MZKERN_ISA::correlation {
 template <class T>
 struct Correlogram {
   Halves<T> halves;
-  Index scans;
+  Index reach;  // the lags that count are nearer to zero than this
 
   // Calls take(lag, values) for the lags, up to four, that the pairs from `first` to `end` hold.
   template <class Take>
@@ -21,23 +21,23 @@ struct Correlogram {
     for (Index t = first; t < end; ++t) {
       const Complex<T> sum = halves.cyclic[t] + halves.negacyclic[t];
       const Complex<T> difference = halves.cyclic[t] - halves.negacyclic[t];
-      if (t < scans) take(t, sum.re);
-      if (t + quarter < scans) take(t + quarter, sum.im);
-      if (t - quarter > -scans) take(t - quarter, difference.im);
-      if (t - 2 * quarter > -scans) take(t - 2 * quarter, difference.re);
+      if (t < reach) take(t, sum.re);
+      if (t + quarter < reach) take(t + quarter, sum.im);
+      if (t - quarter > -reach) take(t - quarter, difference.im);
+      if (t - 2 * quarter > -reach) take(t - 2 * quarter, difference.re);
     }
   }
 
   // The highest of the lags that the pairs from `first` to `end` hold.
   MZKERN_INLINE Vec<T> highest(Index first, Index end) const {
     Vec<T> early = broadcast(-std::numeric_limits<T>::infinity()), late = early;
-    if (first - 2 * halves.pairs > -scans && end + halves.pairs <= scans) {
+    if (first - 2 * halves.pairs > -reach && end + halves.pairs <= reach) {
       // All four lags are in range, and the larger of a + b and a - b is a + |b|.
       for (Index t = first; t < end; ++t) {
         early = max(early, halves.cyclic[t].re + abs(halves.negacyclic[t].re));
         late = max(late, halves.cyclic[t].im + abs(halves.negacyclic[t].im));
       }
-    } else {
+    } else if (first < reach || halves.pairs - end < reach) {
       for_each_lag(first, end, [&](Index, Vec<T> values) { early = max(early, values); });
     }
     return max(early, late);
@@ -87,7 +87,7 @@ Vec<T> vertex(Vec<T> before, Vec<T> middle, Vec<T> after, Vec<T> tie) {
 
 // `stretch_maxima` is scratch for one vector a stretch.
 template <class T>
-Maximum<T> find_maximum(const Correlogram<T> correlogram, Vec<T>* stretch_maxima) {
+Maximum<T> find_maximum(const Correlogram<T> correlogram, Index scans, Vec<T>* stretch_maxima) {
   using Rank = LaneOf<Mask<T>>;
   const Index pairs = correlogram.halves.pairs;
 
@@ -100,7 +100,7 @@ Maximum<T> find_maximum(const Correlogram<T> correlogram, Vec<T>* stretch_maxima
   }
   const Vec<T> tie = kTie<T> * max(highest, size), tied = highest - tie;
 
-  const Rank no_rank = 2 * correlogram.scans;
+  const Rank no_rank = 2 * scans;
   Mask<T> best = broadcast(no_rank);
   for (Index first = 0; first < pairs; first += kStretch) {
     if (!any(stretch_maxima[first / kStretch] >= tied)) continue;
@@ -116,7 +116,7 @@ Maximum<T> find_maximum(const Correlogram<T> correlogram, Vec<T>* stretch_maxima
   T before[kLanes<T>], middle[kLanes<T>], after[kLanes<T>];
   for (int lane = 0; lane < kLanes<T>; ++lane) {
     const Index lag = lags[lane];
-    const Index step = std::abs(lag) + 1 < correlogram.scans;  // an end has no parabola
+    const Index step = std::abs(lag) + 1 < scans;  // an end has no parabola
     before[lane] = correlogram.at(lag - step, lane);
     middle[lane] = correlogram.at(lag, lane);
     after[lane] = correlogram.at(lag + step, lane);

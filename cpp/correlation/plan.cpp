@@ -133,9 +133,14 @@ Plan::Plan(Index length) : length(length), base(best_base(length).size) {
   }
 }
 
-std::vector<double> lowpass_gains(const Plan& plan, int lanes, double cutoff) {
+double lowpass_gain(double ratio) {
   // Smaller gains change no digit, and would lead float32 into slow subnormal numbers.
   constexpr double kLeastExponent = -60;
+  const double exponent = -ratio * ratio / 2;
+  return exponent < kLeastExponent ? 0 : std::exp2(exponent);
+}
+
+std::vector<double> lowpass_gains(const Plan& plan, int lanes, double cutoff) {
   const Index length = plan.length * lanes;
   std::vector<double> gains(plan.bins() * lanes);
   for (int lane = 0; lane < lanes; ++lane) {
@@ -143,8 +148,7 @@ std::vector<double> lowpass_gains(const Plan& plan, int lanes, double cutoff) {
     for (Index bin = 0; bin < plan.bins(); ++bin) {
       const Index frequency = plan.frequencies[bin] + shift;
       const double ratio = std::min(frequency, length - frequency) / (length * cutoff);
-      const double exponent = -ratio * ratio / 2;
-      gains[bin * lanes + lane] = exponent < kLeastExponent ? 0 : std::exp2(exponent);
+      gains[bin * lanes + lane] = lowpass_gain(ratio);
     }
   }
   return gains;

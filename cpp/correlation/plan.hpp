@@ -51,7 +51,10 @@ struct Plan {
   std::vector<Index> frequencies;  // of each bin, in cycles a length; those above half are negative
 };
 
-// The Gaussian low-pass filter at each bin. The cutoff is in cycles a scan, and may be infinite.
+// The Gaussian low-pass filter at a frequency of `ratio` times the cutoff.
+double lowpass_gain(double ratio);
+
+// That filter at each bin. The cutoff is in cycles a scan, and may be infinite.
 // If a trace is spread over several lanes, a bin has a gain for each; see LaneTransform.
 std::vector<double> lowpass_gains(const Plan& plan, int lanes, double cutoff);
 

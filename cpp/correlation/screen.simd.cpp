@@ -73,19 +73,10 @@ void expand_block(MatrixView<const T> data, Index first, bool center, Vec<T>* sc
   const Index count = data.rows;
   Vec<T>*const scans = scratch, *const terms = scratch + count;
   const auto block = Block<T>::starting_at(first, data.columns);
-  Extent<T> extent;
-  read_scans(data, block, 0, count, scans, 1, extent);
-  Standardiser<T> standardise = standardiser_for(extent, count, center, [=](auto f) {
-    return accurate_sum<T>(0, count, [=](Index t) { return f(scans[t]); });
-  });
+  Vec<T> inverse_norm = read_standardised(data, block, center, scans);
   for (int lane = block.count; lane < kLanes<T>; ++lane) {
-    standardise.scale[lane] = std::numeric_limits<T>::quiet_NaN();
+    inverse_norm[lane] = std::numeric_limits<T>::quiet_NaN();
   }
-  const Vec<T> squares = accurate_sum<T>(0, count, [&](Index t) {
-    scans[t] = standardise(scans[t]);
-    return scans[t] * scans[t];
-  });
-  const Vec<T> inverse_norm = T(1) / sqrt(squares);
   haar_transform<T>(scans, count, terms);
 
   Vec<T> squares_left{};

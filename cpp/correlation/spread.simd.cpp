@@ -97,7 +97,7 @@ class SpreadCorrelator {
   // The result lies in `work`, which may be `spectrum` itself.
   Result correlate(const Spectrum<T>& reference, const Spectrum<T>& spectrum,
                    Spectrum<T>& work) const {
-    Result result{{transform_.halves(work.bins.data()), data_.rows},
+    Result result{{transform_.halves(work.bins.data()), data_.rows, settings_.reach},
                   reference.inverse_norm * spectrum.inverse_norm,
                   {}};
     const T unit = T(1) / (settings_.plan.length * kLanes<T>);

@@ -77,8 +77,10 @@ template <class T, class Source>
 template <class T>
 class SpreadCorrelogram {
  public:
-  SpreadCorrelogram(Halves<T> halves, Index scans)
-      : rows_{halves, ceil_div(scans, kLanes<T>) + 1}, scans_(scans) {}
+  SpreadCorrelogram(Halves<T> halves, Index scans, Index reach)
+      : rows_{halves, ceil_div(scans, kLanes<T>) + 1},
+        scans_(scans),
+        reach_(std::min(reach, scans)) {}
 
   T at(Index lag) const {
     const int lane = lag & (kLanes<T> - 1);
@@ -115,15 +117,15 @@ class SpreadCorrelogram {
   MZKERN_INLINE void for_each_row(Take&& take) const {
     using Lag = LaneOf<Mask<T>>;
     const Mask<T> lanes = lane_numbers<T>();
-    const Lag scans = scans_;
+    const Lag reach = reach_;
     rows_.for_each_lag(0, rows_.halves.pairs, [&](Index row, Vec<T> values) {
       const Mask<T> lags = lanes + Lag(row * kLanes<T>);
-      take(lags, (lags < scans) & (lags > -scans), values);
+      take(lags, (lags < reach) & (lags > -reach), values);
     });
   }
 
   Correlogram<T> rows_;
-  Index scans_;
+  Index scans_, reach_;
 };
 
 }  // namespace mzkern::MZKERN_ISA::correlation

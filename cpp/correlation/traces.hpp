@@ -190,4 +190,19 @@ MZKERN_INLINE Standardiser<T> standardiser_for(const Extent<T>& extent, Index sc
   return {scale, offset, rest / T(scans)};
 }
 
+// Reads and standardises all scans of a block, and returns the inverses of the traces' lengths.
+template <class T>
+Vec<T> read_standardised(MatrixView<const T> data, const Block<T>& block, bool center,
+                         Vec<T>* scans) {
+  Extent<T> extent;
+  read_scans(data, block, 0, data.rows, scans, 1, extent);
+  const Standardiser<T> standardise = standardiser_for(extent, data.rows, center, [=](auto f) {
+    return accurate_sum<T>(0, data.rows, [=](Index t) { return f(scans[t]); });
+  });
+  return T(1) / sqrt(accurate_sum<T>(0, data.rows, [&](Index t) {
+           scans[t] = standardise(scans[t]);
+           return scans[t] * scans[t];
+         }));
+}
+
 }  // namespace mzkern::MZKERN_ISA::correlation

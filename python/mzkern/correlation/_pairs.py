@@ -1,6 +1,7 @@
 """Every ion against every other."""
 
 import os
+from dataclasses import replace
 from typing import overload
 
 from mzkern._arguments import as_integer, as_number
@@ -22,6 +23,7 @@ def correlate_pairs(
     axis: int = ...,
     threads: int | None = ...,
     threshold: None = ...,
+    max_lag: float | None = ...,
 ) -> Correlation: ...
 @overload
 def correlate_pairs(
@@ -34,6 +36,7 @@ def correlate_pairs(
     threads: int | None = ...,
     threshold: float,
     max_pairs: int = ...,
+    max_lag: float | None = ...,
 ) -> CorrelatedPairs: ...
 def correlate_pairs(
     data: DataLike,
@@ -45,6 +48,7 @@ def correlate_pairs(
     threads: int | None = None,
     threshold: float | None = None,
     max_pairs: int = _MAX_PAIRS,
+    max_lag: float | None = None,
 ) -> Correlation | CorrelatedPairs:
     """Cross-correlate every pair of ions. The first arguments are those of `correlate`.
 
@@ -52,12 +56,16 @@ def correlate_pairs(
         threshold: Keep only the pairs whose ``pearson`` is above this. None is missed, and
             no ions x ions array is formed, so this suits 100,000 ions.
         max_pairs: With a threshold, more pairs than this are an error, never cut short.
+        max_lag: Seek the maximum only up to this far from lag 0, in the unit of ``dt``. For a few
+            dozen scans that is many times faster. ``pearson`` and ``symmetry_index`` do not change.
 
     Returns:
         Without a threshold, a `Correlation` of ions x ions arrays in which ``[i, j]`` is ion j
         against reference i. With one, the `CorrelatedPairs`.
     """
     problem = pose(data, dt, lowpass, center, axis, threads)
+    if max_lag is not None:
+        problem = replace(problem, max_lag=as_number(max_lag, "max_lag", minimum=0))
     if threshold is None:
         return _all_pairs(problem)
     threshold = as_number(threshold, "threshold")
@@ -74,7 +82,7 @@ def _all_pairs(problem: Problem) -> Correlation:
             f"all pairs of {problem.ions:,} ions need {needed / 1e9:,.0f} GB;"
             " give a threshold to keep only the pairs that correlate"
         )
-    measures = problem.measure(
+    measures = problem.near_pairs() or problem.measure(
         lambda settings: _native.all_pairs(problem.traces, settings, problem.threads)
     )
     lag, peak, pearson, symmetry_index = (each.reshape(2 * [problem.ions]) for each in measures)

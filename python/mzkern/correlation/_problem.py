@@ -31,6 +31,8 @@ _USUAL_REACH = 17
 # A filter that reaches further than both of these leaves nothing of the run: a slip of units.
 _MAX_REACH_IN_RUNS = 16
 _MAX_REACH_IN_SCANS = 2**16
+# A max_lag of 0.3 s is three scans of 0.1 s, though the quotient falls just short.
+_ROUNDING = 1e-9
 # The float32 kernel ranks lags as 32-bit integers.
 _MAX_SCANS = 2**29
 
@@ -60,6 +62,7 @@ class Problem:
     threads: int
     whole_ions: int  # of the matrix that this is a part of, which decide how the kernel rounds
     mz: Doubles | None = None
+    max_lag: float = math.inf  # in the unit of dt
 
     @property
     def scans(self) -> int:
@@ -75,13 +78,24 @@ class Problem:
 
     def measure(self, kernel: Callable[[_native.Settings], Measures]) -> Measures:
         """Run a kernel so that the unfiltered measures do not depend on the filter."""
-        measures = kernel(self.settings())
+        measures = self._clipped(kernel(self.settings()))
         if self._length(self.cutoff) == self._length(math.inf):
             return measures
         # The longer transform of a wide filter samples the cross spectrum at other frequencies.
         lag, peak = measures[:2]
         del measures
         return (lag, peak, *kernel(self._settings(math.inf))[2:])
+
+    def near_pairs(self) -> Measures | None:
+        """Measure all pairs at the few lags up to ``max_lag``, if that is the faster way."""
+        filter_reach = math.ceil(_REACH_TIMES_CUTOFF / self.cutoff)
+        # A filter that is cut off at Nyquist reaches further than its Gaussian does.
+        if self.max_lag == math.inf or 0 < filter_reach < _USUAL_REACH:
+            return None
+        measures = _native.near_pairs(
+            self.traces, self._settings(math.inf), self.cutoff, filter_reach, self.threads
+        )
+        return measures and self._clipped(measures)
 
     def reference_trace(self, reference: ArrayLike) -> Doubles:
         """Return the trace that a ``reference`` argument stands for."""
@@ -91,7 +105,17 @@ class Problem:
         length = self._length(cutoff)
         make = _kept_settings if length <= _MAX_KEPT_LENGTH else _native.Settings
         lanes = _native.lanes_for(length, self.whole_ions, self.traces.itemsize)
-        return make(length, lanes, cutoff, self.dt, self.center)
+        return make(length, lanes, cutoff, self.dt, self.center, self._reach())
+
+    def _reach(self) -> int:
+        """Return the first lag, in scans, that is not searched."""
+        return math.floor(min(self.max_lag / self.dt * (1 + _ROUNDING) + 1, self.scans))
+
+    def _clipped(self, measures: Measures) -> Measures:
+        """The parabola through a maximum at the last lag may peak beyond it."""
+        if self._reach() < self.scans:
+            np.clip(measures[0], -self.max_lag, self.max_lag, out=measures[0])
+        return measures
 
     def _length(self, cutoff: float) -> int:
         reach = max(math.ceil(_REACH_TIMES_CUTOFF / cutoff), _USUAL_REACH)
