@@ -6,10 +6,14 @@ import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 Call = Callable[[], Any]
+
+# run.py --cpu-time makes this time.process_time, which other work on the machine hardly moves.
+clock: Callable[[], float] = time.perf_counter
 
 
 @dataclass(frozen=True)
@@ -38,25 +42,36 @@ def check(holds: object, what: str) -> None:
         raise WrongAnswerError(what)
 
 
-def race(*calls: Call, rounds: int = 5, seconds: float = 6.0) -> list[float]:
+def race(*calls: Call, rounds: int = 5, seconds: float = 4.0) -> list[float]:
     """Run the calls in turn and return the best time of each.
 
     Short calls repeat for more than ``rounds``, until ``seconds / 3`` have passed. Long ones stop
-    after ``seconds``, with two rounds at the least.
+    after ``seconds``, with two rounds at the least. A call that takes over ``seconds / 2``
+    averages its own noise, and runs once.
     """
     best = [math.inf] * len(calls)
-    start = time.perf_counter()
-    done = 0
-    while True:
-        for place, call in enumerate(calls):
-            before = time.perf_counter()
-            result = call()
-            best[place] = min(best[place], time.perf_counter() - before)
+    spent, done = 0.0, 0
+    while pending := [place for place, least in enumerate(best) if not done or least < seconds / 2]:
+        for place in pending:
+            before = clock()
+            result = calls[place]()
+            taken = clock() - before
             del result
+            best[place] = min(best[place], taken)
+            spent += taken if taken < seconds / 2 else 0
         done += 1
-        spent = time.perf_counter() - start
         if (done >= rounds and spent > seconds / 3) or (done >= 2 and spent > seconds):
-            return best
+            break
+    return best
+
+
+def race_threads(ours: Callable[..., Any], *others: Call, **limits: Any) -> list[float]:
+    """Race ``ours(threads=1)``, ``ours(threads=2)`` and the others. CPU time skips the second."""
+    one, two = partial(ours, threads=1), partial(ours, threads=2)
+    if clock is time.perf_counter:
+        return race(one, two, *others, **limits)
+    first, *rest = race(one, *others, **limits)
+    return [first, first, *rest]
 
 
 def peak_memory(call: Call) -> int | None:

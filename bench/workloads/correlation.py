@@ -1,4 +1,4 @@
-"""Cross-correlation against pyFFTW.
+"""Cross-correlation against MKL, BLAS and pyFFTW.
 
 We get the data as users hold it, scans x ions in C order, unless a row says F. The peer always
 gets its best layout, and in the float32 rows it too computes in float32. Both sides plan their
@@ -12,11 +12,14 @@ from typing import Any
 import numpy as np
 
 import mzkern
-from harness import Row, check, peak_memory, race
+from harness import Row, check, peak_memory, race, race_threads
 from mzkern._core.correlation import fast_length
+from workloads._mkl_peer import MklPeer
 from workloads._pyfftw_peer import Array, Peer, fastest_peer
 
 CUTOFF = 1 / 16  # cycles a scan: 1/8 of Nyquist
+_LONG_ENOUGH_TO_SCALE = 0.1  # seconds
+_ROWS_AT_ONCE = 192  # of a matrix product: large enough for BLAS, with little below the diagonal
 
 
 def simulated_traces(ions: int, scans: int, dtype: Any = np.float64) -> Array:
@@ -39,10 +42,11 @@ def _our_length(scans: int) -> int:
 
 def _lengths_for_peer(scans: int) -> set[int]:
     """The peer may pad less than we do, and let its filter wrap around at the ends."""
-    import pyfftw
+    from scipy.fft import next_fast_len
 
     return {
-        2 * pyfftw.next_fast_len(scans),
+        2 * next_fast_len(scans),
+        64 * next_fast_len(-(-scans // 32)),
         fast_length(2 * scans),
         2 ** (2 * scans - 1).bit_length(),
     }
@@ -60,14 +64,13 @@ def _check_answers(ours: mzkern.Correlation, theirs: Array, scans: int) -> None:
     check(differs.mean() <= (1e-4 if single else 0), f"{differs.sum()} lags differ")
 
 
-def _race(
+def _against_pyfftw(
     name: str,
     traces: Array,
     goal: float,
     *,
     order: str = "C",
     pairs: bool = False,
-    scaling: bool = False,
     seconds: float = 6,
 ) -> Row:
     ions, scans = traces.shape
@@ -83,14 +86,7 @@ def _race(
     peer = fastest_peer(traces, CUTOFF, _lengths_for_peer(scans), pairs=pairs)
     alike = Peer(scans, traces.dtype, CUTOFF, _our_length(scans), peer.block)
     _check_answers(ours(threads=1), theirs(alike), scans)
-    one, two, peer_time, read = race(
-        partial(ours, threads=1),
-        partial(ours, threads=2),
-        partial(theirs, peer),
-        data.max,
-        rounds=8,
-        seconds=seconds,
-    )
+    one, two, peer_time, read = race_threads(ours, partial(theirs, peer), data.max, seconds=seconds)
     return Row(
         f"{name} {traces.dtype}",
         one,
@@ -98,27 +94,92 @@ def _race(
         "pyFFTW",
         goal=goal,
         two_threads=two,
-        scaling_goal=1.7 if scaling else None,
         limit=read,
         peak_bytes=peak_memory(partial(ours, threads=1)),
         note=f"{ions:,} ions; peer: length {peer.length:,}, blocks of {peer.block}",
     )
 
 
-def x1() -> Iterator[Row]:
-    for dtype, goal in ((np.float64, 3), (np.float32, 5)):
-        yield _race("X1", simulated_traces(2_081, 826, dtype), goal)
+def _against_mkl(
+    name: str, traces: Array, goal: float, *, order: str = "C", pairs: bool = False
+) -> Row:
+    ions, scans = traces.shape
+    data = np.asarray(traces.T, order=order)
+    own = mzkern.correlate_pairs if pairs else partial(mzkern.correlate, reference=0)
+    theirs = MklPeer.correlate_pairs if pairs else MklPeer.correlate
+    peer_of_length = partial(MklPeer, scans, traces.dtype, CUTOFF)
+
+    checked = 300 if pairs else ions
+    answers = theirs(peer_of_length(_our_length(scans)), traces[:checked])
+    _check_answers(own(data[:, :checked], lowpass=CUTOFF), answers, scans)
+    peers = [peer_of_length(length) for length in sorted(_lengths_for_peer(scans))]
+    trials = [partial(theirs, peer, traces[: 30 if pairs else 200]) for peer in peers]
+    peer = peers[int(np.argmin(race(*trials, seconds=0.5)))]
+
+    ours = partial(own, data, lowpass=CUTOFF)
+    one, two, peer_time, read = race_threads(ours, partial(theirs, peer, traces), data.max)
+    return Row(
+        f"{name} {traces.dtype}",
+        one,
+        peer_time,
+        "MKL",
+        goal=goal,
+        two_threads=two,
+        scaling_goal=1.7 if one > _LONG_ENOUGH_TO_SCALE else None,
+        limit=None if pairs else read,
+        peak_bytes=peak_memory(ours),
+        note=f"{ions:,} ions; peer: length {peer.length:,}",
+    )
 
 
-def x2() -> Iterator[Row]:
-    for dtype, goal in ((np.float64, 3), (np.float32, 5)):
-        yield _race("X2", simulated_traces(20_000, 4_096, dtype), goal, scaling=True, seconds=45)
-    yield _race("X2 F", simulated_traces(20_000, 4_096, np.float32), 5, order="F", seconds=25)
-
-
-def x3() -> Iterator[Row]:
+def in_both_types(name: str, ions: int, scans: int, goal: float, **options: Any) -> Iterator[Row]:
+    traces = simulated_traces(ions, scans)
     for dtype in (np.float64, np.float32):
-        yield _race("X3", simulated_traces(1_500, 826, dtype), 6, pairs=True, scaling=True)
+        yield _against_mkl(name, traces.astype(dtype, copy=False), goal, **options)
+
+
+def _products_by_lag(traces: Array, last: int) -> Array:
+    """Return lag, peak and Pearson above the diagonal, from one BLAS product for each lag."""
+    ions, scans = traces.shape
+    units = traces - traces.mean(axis=1, keepdims=True)
+    units /= np.linalg.norm(units, axis=1, keepdims=True)
+    padded = np.pad(units, ((0, 0), (last, last)))
+    out = np.zeros((3, ions, ions), traces.dtype)
+    for top in range(0, ions, _ROWS_AT_ONCE):
+        rows = slice(top, top + _ROWS_AT_ONCE)
+        sums = np.empty((2 * last + 1, len(units[rows]), ions - top), traces.dtype)
+        for place, product in enumerate(sums):
+            np.matmul(units[rows], padded[top:, place : place + scans].T, out=product)
+        best = sums.argmax(axis=0)
+        around = np.clip(best + np.array([-1, 0, 1])[:, None, None], 0, 2 * last)
+        before, middle, after = np.take_along_axis(sums, around, axis=0)
+        with np.errstate(all="ignore"):
+            offset = 0.5 * (after - before) / ((middle - before) + (middle - after))
+        out[:, rows, top:] = best - last + offset * (best % (2 * last) > 0), middle, sums[last]
+    return out
+
+
+def x4() -> Iterator[Row]:
+    """Lags up to 10 scans. The peer gives no symmetry index, and fills one triangle only."""
+    last, doubles = 10, simulated_traces(1_500, 826)
+    for traces, error in ((doubles, 1e-12), (doubles.astype(np.float32), 1e-5)):
+        ours = partial(mzkern.correlate_pairs, np.ascontiguousarray(traces.T), max_lag=last)
+        theirs = partial(_products_by_lag, traces, last)
+        found, (lag, peak, pearson) = ours(), theirs()
+        for own, values in ((found.peak, peak), (found.pearson, pearson)):
+            check(np.abs(np.triu(own - values)).max() < error, "peaks or Pearson's r differ")
+        differs = np.triu((np.abs(found.lag - lag) > 1e4 * error) & (np.abs(lag) < last))
+        check(differs.mean() <= (1e-4 if traces.itemsize == 4 else 0), "lags differ")
+        one, two, peer = race_threads(ours, theirs, rounds=3)
+        yield Row(f"X4 {traces.dtype}", one, peer, "BLAS", 1.5, two, peak_bytes=peak_memory(ours))
+
+
+def against_pyfftw() -> Iterator[Row]:
+    """X1 to X3 against what a Python user would write."""
+    for dtype, goal in ((np.float64, 3), (np.float32, 5)):
+        yield _against_pyfftw("X1", simulated_traces(2_081, 826, dtype), goal)
+        yield _against_pyfftw("X2", simulated_traces(20_000, 4_096, dtype), goal)
+        yield _against_pyfftw("X3", simulated_traces(1_500, 826, dtype), 6, pairs=True)
 
 
 def shapes() -> Iterator[Row]:
@@ -129,10 +190,12 @@ def shapes() -> Iterator[Row]:
         for order in "CF" if ions > 1 else "C":
             for dtype in (np.float64, np.float32):
                 traces = simulated_traces(ions, scans, dtype)
-                yield _race(f"X {scans:,} scans {order}", traces, 1, order=order, seconds=1)
+                yield _against_pyfftw(
+                    f"X {scans:,} scans {order}", traces, 1, order=order, seconds=1
+                )
     for ions, scans in ((600, 50), (200, 1_009), (24, 100_000), (2, 100_000)):
         traces = simulated_traces(ions, scans)
-        yield _race(f"X pairs {scans:,} scans", traces, 1, pairs=True, seconds=1)
+        yield _against_pyfftw(f"X pairs {scans:,} scans", traces, 1, pairs=True, seconds=1)
 
 
 def threshold(ions: int) -> Iterator[Row]:
@@ -158,7 +221,7 @@ def threshold(ions: int) -> Iterator[Row]:
     ours = partial(mzkern.correlate_pairs, data, lowpass=CUTOFF, threshold=least)
     pairs = ours(threads=2)
     check(np.array_equal(theirs(), [pairs.reference, pairs.ion]), "the pairs differ")
-    one, two, peer = race(partial(ours, threads=1), partial(ours, threads=2), theirs, rounds=2)
+    one, two, peer = race_threads(ours, theirs, rounds=2)
     yield Row(
         "X threshold",
         one,
@@ -171,8 +234,15 @@ def threshold(ions: int) -> Iterator[Row]:
     )
 
 
-WORKLOADS = {"X1": x1, "X2": x2, "X3": x3}
+WORKLOADS = {
+    "X1": partial(in_both_types, "X1", 2_081, 826, 2.2),
+    "X2": partial(in_both_types, "X2", 20_000, 4_096, 1.6),
+    "X3": partial(in_both_types, "X3", 1_500, 826, 2.5, pairs=True),
+    "X4": x4,
+}
 ON_REQUEST = {
+    "X2-F": partial(in_both_types, "X2 F", 20_000, 4_096, 1.6, order="F"),
+    "X-pyFFTW": against_pyfftw,
     "X-shapes": shapes,
     "X-threshold": partial(threshold, 20_000),
     "X-threshold-100k": partial(threshold, 100_000),

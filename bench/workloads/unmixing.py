@@ -1,101 +1,31 @@
-"""NNLS against SPAMS and SciPy, MCR-ALS against pyMCR, and NMF against scikit-learn."""
+"""MCR-ALS against SPAMS and pyMCR, and NMF against scikit-learn."""
 
+import bisect
 import logging
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import mzkern
-from harness import Row, check, peak_memory, race
+from harness import Row, check, peak_memory, race, race_threads
+from workloads.nnls import gaussians, spams_nnls
 
 Array = np.ndarray
 
 _SCALING_GOAL = 1.7
-# SciPy solves one column at a time, so its time for all is that of a sample, scaled up.
-_SCIPY_SAMPLE_WORK = 4e7
-
-
-def _gaussians(length: int, count: int, width: float, shift: float = 0.0) -> Array:
-    """Evenly spaced peaks as columns; ``width`` and ``shift`` are in units of the spacing."""
-    spacing = length / count
-    centres = (np.arange(count) + 0.5 + shift) * spacing
-    return np.exp(-0.5 * ((np.arange(length)[:, None] - centres) / (width * spacing)) ** 2)
-
-
-def _nnls_problem(length: int, count: int, columns: int) -> tuple[Array, Array]:
-    """Both matrices in Fortran order, which SPAMS needs and which suits SciPy."""
-    rng = np.random.default_rng(0)
-    a = _gaussians(length, count, 0.75)
-    x = rng.uniform(size=(columns, count)) * (rng.uniform(size=(columns, count)) < 0.5)
-    b = x @ a.T
-    b += 0.05 * rng.standard_normal(b.shape, np.float32)
-    return np.asfortranarray(a), b.T
-
-
-def _spams(a: Array, b: Array) -> Any:
-    import spams
-
-    return spams.lasso(b, D=a, lambda1=0.0, pos=True, mode=2, numThreads=1)
-
-
-def _scipy_loop(a: Array, b: Array) -> list[tuple[Array, float]]:
-    from scipy.optimize import nnls
-
-    return [nnls(a, column) for column in b.T]
-
-
-def _scipy_sample(a: Array, b: Array, x: Array, norms: Array) -> tuple[Callable[[], Any], float]:
-    """Check against SciPy; return its call on a sample, and what to multiply the time by."""
-    a = np.ascontiguousarray(a)
-    size = min(max(int(_SCIPY_SAMPLE_WORK / (a.size * a.shape[1] + 2e4)), 20), b.shape[1])
-    call = partial(_scipy_loop, a, b[:, :size])
-    solutions, residuals = zip(*call(), strict=True)
-    check(np.allclose(x[:, :size].T, solutions, rtol=0, atol=1e-9), "solutions against SciPy's")
-    check(np.allclose(norms[:size], residuals, rtol=1e-9), "residual norms against SciPy's")
-    return call, b.shape[1] / size
-
-
-def _nnls_rows(
-    name: str, shape: tuple[int, int, int], goal: float, scaling_goal: float | None
-) -> Iterator[Row]:
-    a, b = _nnls_problem(*shape)
-    ours = partial(mzkern.nnls, a, b, threads=1)
-    x, norms = ours()
-    check(np.allclose(x, _spams(a, b).toarray(), rtol=0, atol=1e-6), "solutions against SPAMS's")
-    scipy_call, scipy_factor = _scipy_sample(a, b, x, norms)
-    calls = (ours, partial(ours, threads=2), partial(_spams, a, b), scipy_call, lambda: a.T @ b)
-    one, two, spams, scipy, limit = race(*calls, rounds=12, seconds=20)
-    yield Row(name, one, spams, "SPAMS", goal, two, scaling_goal, limit, peak_memory(ours))
-    note = f"SciPy timed on 1/{scipy_factor:.0f} of the columns"
-    yield Row(name, one, scipy * scipy_factor, "SciPy", 80, note=note)
-
-
-def nnls_shapes() -> Iterator[Row]:
-    """Shapes outside the main table, each against the faster of SPAMS and SciPy."""
-    shapes = [(200, 2, 50_000), (1000, 100, 1000), (50, 8, 50_000), (100_000, 8, 50)]
-    few = [(10, 3, 1), (200, 8, 1), (200, 8, 10), (1000, 32, 1), (1000, 100, 1), (1000, 100, 3)]
-    for shape in shapes + few:
-        a, b = _nnls_problem(*shape)
-        scipy_call, scipy_factor = _scipy_sample(a, b, *mzkern.nnls(a, b))
-        layouts = {"F": (a, b), "C": (np.ascontiguousarray(a), np.ascontiguousarray(b))}
-        if shape[2] == 1:
-            layouts = {order: (matrix, b[:, 0]) for order, (matrix, _) in layouts.items()}
-        calls = [partial(mzkern.nnls, *pair, threads=1) for pair in layouts.values()]
-        *ours, spams, scipy = race(*calls, partial(_spams, a, b), scipy_call, seconds=0.9)
-        peer, peer_name = min((spams, "SPAMS"), (scipy * scipy_factor, "SciPy"))
-        for order, seconds in zip(layouts, ours, strict=True):
-            name = "nnls, A {} x {}, {} columns, {}".format(*shape, order)
-            yield Row(name, seconds, peer, peer_name, 1)
+_SINGLE_PRECISION_GOAL = 1.6
+# scikit-learn is stopped here at the latest, which can only understate our ratio.
+_MOST_PEER_ITERATIONS = 100
 
 
 def _mcr_problem(scans: int, count: int, ions: int) -> tuple[Array, Array]:
     rng = np.random.default_rng(0)
     spectra = 100 * rng.exponential(size=(count, ions)) * (rng.uniform(size=(count, ions)) < 0.3)
-    data = rng.poisson(_gaussians(scans, count, 0.6) @ spectra + 0.1).astype(np.float64)
-    return data, _gaussians(scans, count, 0.8, shift=0.15)
+    data = rng.poisson(gaussians(scans, count, 0.6) @ spectra + 0.1).astype(np.float64)
+    return data, gaussians(scans, count, 0.8, shift=0.15)
 
 
 def _pymcr(data: Array, start: Array, iterations: int) -> Any:
@@ -116,23 +46,67 @@ def _check_against_pymcr(data: Array, start: Array) -> None:
         check(np.allclose(own, theirs, rtol=0, atol=1e-8 * theirs.max()), "factors against pyMCR's")
 
 
-def m1() -> Iterator[Row]:
-    """Fifty iterations; pyMCR is timed over five."""
+def _spams_als(by_ion: Array, by_scan: Array, profiles: Array, iterations: int) -> Array:
+    """Plain ALS. The data comes in both Fortran orders, so that nothing is copied."""
+    for _ in range(iterations):
+        spectra = spams_nnls(np.asfortranarray(profiles), by_ion).toarray()
+        profiles = spams_nnls(np.asfortranarray(spectra.T), by_scan).toarray().T
+    return profiles
+
+
+def _plain_als(data: Array, start: Array, iterations: int) -> mzkern.Factorization:
+    """A fit of one iteration has no momentum."""
+    for _ in range(iterations):
+        fit = mzkern.mcr_als(data, start.shape[1], init=start, max_iter=1, tol=0)
+        start = fit.profiles
+    return fit
+
+
+def m1(peer_name: str) -> Iterator[Row]:
+    """To the fit that plain ALS has after 50 iterations. The peer is timed over five."""
     data, start = _mcr_problem(200, 12, 20_000)
-    _check_against_pymcr(data, start)
-    ours = partial(mzkern.mcr_als, data, 12, init=start, max_iter=50, tol=0, threads=1)
-    spectra = ours().spectra
-    (peer,) = race(partial(_pymcr, data, start, 5), rounds=2)
-    one, two, limit = race(
-        ours, partial(ours, threads=2), lambda: (start.T @ data, data @ spectra.T)
+    fit = partial(mzkern.mcr_als, n_components=12, init=start, tol=0)
+    after_five = _plain_als(data, start, 5).profiles
+    target = _plain_als(data, after_five, 45)
+    needed = (
+        bisect.bisect(
+            range(1, 50),
+            False,
+            key=lambda n: fit(data, max_iter=n).lack_of_fit <= target.lack_of_fit,
+        )
+        + 1
     )
-    yield Row("M1", one, 10 * peer, "pyMCR", 100, two, _SCALING_GOAL, 50 * limit, peak_memory(ours))
+    if peer_name == "pyMCR":
+        _check_against_pymcr(data, start)
+        theirs, goal = partial(_pymcr, data, start, 5), 100
+    else:
+        theirs, goal = partial(_spams_als, np.asfortranarray(data), data.T, start, 5), 35
+        check(np.allclose(theirs(), after_five, atol=1e-6), "profiles against SPAMS's")
+
+    ours = partial(fit, data, max_iter=needed, threads=1)
+    single = partial(fit, data.astype(np.float32), max_iter=needed, threads=1)
+    check(single().lack_of_fit <= target.lack_of_fit, "the fit in float32")
+    products = lambda: (start.T @ data, data @ target.spectra.T)  # noqa: E731
+    one, two, in_single, peer, limit = race_threads(ours, single, theirs, products, seconds=5)
+    costs = (needed * limit, peak_memory(ours))
+    yield Row(
+        "M1",
+        one,
+        10 * peer,
+        peer_name,
+        goal,
+        two,
+        _SCALING_GOAL,
+        *costs,
+        f"{needed} iterations against 50",
+    )
+    yield Row("M1 float32", in_single, one, "our float64", _SINGLE_PRECISION_GOAL)
 
 
 def _depth_profile(scans: int, count: int, ions: int) -> Array:
     rng = np.random.default_rng(0)
     spectra = 20 * rng.lognormal(size=(count, ions)) * (rng.uniform(size=(count, ions)) < 0.4)
-    return (_gaussians(scans, count, 0.6) + 0.02) @ spectra + 0.05
+    return (gaussians(scans, count, 0.6) + 0.02) @ spectra + 0.05
 
 
 def _counts(means: Array) -> Array:
@@ -191,9 +165,34 @@ def _nmf_row(name: str, data: Array, count: int, goal: float, seconds: float = 6
 
 
 def f1() -> Iterator[Row]:
-    """Dense least-squares NMF, start included."""
+    """Dense least-squares NMF: our default call, and scikit-learn on its way to the same error."""
     for count in (4, 10):
-        yield _nmf_row(f"F1, k = {count}", _counts(_depth_profile(2000, count, 13_437)), count, 10)
+        yield from _default_nmf_rows(_counts(_depth_profile(2000, count, 13_437)), count)
+
+
+def _default_nmf_rows(data: Array, count: int) -> Iterator[Row]:
+    ours = partial(mzkern.nmf, data, count, threads=1)
+    single = partial(mzkern.nmf, data.astype(np.float32), count, threads=1)
+    fit, peer_fits = ours(), []
+    check(abs(single().lack_of_fit / fit.lack_of_fit - 1) < 1e-6, "the fit in float32")
+    (peer,) = race(lambda: peer_fits.append(_sklearn(data, count, _MOST_PEER_ITERATIONS)))
+    excess = _error(data, *peer_fits[0]) / _error(data, fit.profiles, fit.spectra) - 1
+    check(0 <= excess < 1e-3, "scikit-learn must come near our error, and not pass it")
+
+    products = lambda: (fit.profiles.T @ data, data @ fit.spectra.T)  # noqa: E731
+    one, two, in_single, limit = race_threads(ours, single, products, rounds=3)
+    limit *= fit.n_iter + 2  # the start's two passes are products too
+    note = f"at least: after {_MOST_PEER_ITERATIONS} iterations the peer is {excess:.0e} short"
+    name = f"F1, k = {count}"
+    yield Row(name, one, peer, "scikit-learn", 20, two, None, limit, peak_memory(ours), note)
+    yield Row(f"{name} float32", in_single, one, "our float64", _SINGLE_PRECISION_GOAL)
+
+
+def f1_rough() -> Iterator[Row]:
+    """F1 with both sides stopped, in hindsight, within 0.1% of the best error."""
+    for count in (4, 10):
+        data = _counts(_depth_profile(2000, count, 13_437))
+        yield _nmf_row(f"F1 to 0.1%, k = {count}", data, count, 10)
 
 
 def _divergence(data: Any, profiles: Array, spectra: Array) -> float:
@@ -221,9 +220,7 @@ def f2() -> Iterator[Row]:
     check(own_loss <= peer_loss, "the final loss against scikit-learn's")
 
     turned = np.ascontiguousarray(fit.spectra.T)
-    one, two, limit = race(
-        ours, partial(ours, threads=2), lambda: (data.T @ fit.profiles, data @ turned)
-    )
+    one, two, limit = race_threads(ours, lambda: (data.T @ fit.profiles, data @ turned), rounds=2)
     one, two, theirs = (seconds / iterations for seconds in (one, two, theirs))
     note = f"mean of {iterations}, start included; loss {own_loss:.0f} against {peer_loss:.0f}"
     yield Row("F2", one, theirs, "scikit-learn", 10, two, None, limit, peak_memory(ours), note)
@@ -246,11 +243,9 @@ def factorization_shapes() -> Iterator[Row]:
             yield _nmf_row(name, np.asarray(data, order=order), count, 1, seconds=0.6)
 
 
-WORKLOADS = {
-    "N1": partial(_nnls_rows, "N1", (200, 8, 100_000), 7, None),
-    "N2": partial(_nnls_rows, "N2", (1000, 32, 20_000), 5, _SCALING_GOAL),
-    "M1": m1,
-    "F1": f1,
-    "F2": f2,
+WORKLOADS = {"M1": partial(m1, "SPAMS"), "F1": f1, "F2": f2}
+ON_REQUEST = {
+    "M1-pyMCR": partial(m1, "pyMCR"),
+    "F1-rough": f1_rough,
+    "MF-shapes": factorization_shapes,
 }
-ON_REQUEST = {"N-shapes": nnls_shapes, "MF-shapes": factorization_shapes}
