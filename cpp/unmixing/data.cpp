@@ -25,21 +25,12 @@ void DataReader::read(Index first, Index stride, Index count, double* out) const
 }
 
 ConstTile DataReader::tile(Index first_item, Range lines, Range along) {
-  executor_.checkpoint();
-  const bool along_items = data_.lines_run_along_items();
-  const Index line_stride = along_items ? data_.depth_stride : data_.item_stride;
-  const Index step = along_items ? data_.item_stride : data_.depth_stride;
-  const Index first =
-      first_item * data_.item_stride + lines.first * line_stride + along.first * step;
-
-  if (data_.values.type == NumberType::f64 && data_.entries == Entries::stored && step == 1) {
-    const auto* values = static_cast<const double*>(data_.values.data);
-    return {values + first, lines.count, along.count, line_stride};
-  }
+  if (is_in_place(NumberType::f64)) return tile_in_place<double>(first_item, lines, along);
+  const Index first = offset_of(first_item, lines, along);
   const Index stride = round_up(along.count, 8) | 8;
   const Tile converted{room_for(lines.count * stride), lines.count, along.count, stride};
   for (Index line = 0; line < lines.count; ++line) {
-    read(first + line * line_stride, step, along.count, converted.row(line));
+    read(first + line * line_stride(), step(), along.count, converted.row(line));
   }
   return converted;
 }

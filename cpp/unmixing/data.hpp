@@ -68,8 +68,9 @@ class DataReader {
  public:
   // 128 kB: a tile that has been converted or read once stays in the second-level cache.
   static constexpr Index kTileSize = 16384;
-  // A page of each line at a time, which is as far as hardware prefetchers look.
-  static constexpr Index kTileWidth = 512;
+  // Nearly a page of each line at a time, which is as far as hardware prefetchers look.
+  // It is also a whole number of blocks of sums on every instruction set.
+  static constexpr Index kTileWidth = 480;
 
   DataReader(const Data& data, Executor& executor) : data_(data), executor_(executor) {}
 
@@ -77,17 +78,22 @@ class DataReader {
   // `along` place the tile's rows and columns; items are counted from the start of `items`.
   template <class Visit>
   void for_each_tile(Range items, Visit&& visit) {
-    const bool along_items = data_.lines_run_along_items();
-    const Range all_lines{0, along_items ? data_.depth : items.count};
-    const Range length{0, along_items ? items.count : data_.depth};
-    for (Index column = 0; column < length.count; column += kTileWidth) {
-      const Range along = length.piece(column, kTileWidth);
-      const Index height = kTileSize / round_up(along.count, 8) / 16 * 16;
-      for (Index line = 0; line < all_lines.count; line += height) {
-        const Range lines = all_lines.piece(line, height);
-        visit(tile(items.first, lines, along), lines, along);
+    for_each_place(items, [&](Range lines, Range along, Index) {
+      visit(tile(items.first, lines, along), lines, along);
+    });
+  }
+
+  // The same for StreamLoops: visit(tile, ahead, lines, along), with floats left as they are.
+  template <class Visit>
+  void stream_tiles(Range items, Visit&& visit) {
+    for_each_place(items, [&](Range lines, Range along, Index ahead) {
+      if (is_in_place(NumberType::f32)) {
+        visit(tile_in_place<float>(items.first, lines, along), ahead, lines, along);
+      } else {
+        visit(tile(items.first, lines, along), is_in_place(NumberType::f64) ? ahead : 0, lines,
+              along);
       }
-    }
+    });
   }
 
   // Throws std::invalid_argument if the indices point outside the matrix.
@@ -97,12 +103,49 @@ class DataReader {
   void read_item(Index item, double* out);
 
  private:
+  Index line_stride() const { return along_items_ ? data_.depth_stride : data_.item_stride; }
+  Index step() const { return along_items_ ? data_.item_stride : data_.depth_stride; }
+  Index offset_of(Index first_item, Range lines, Range along) const {
+    return first_item * data_.item_stride + lines.first * line_stride() + along.first * step();
+  }
+  bool is_in_place(NumberType type) const {
+    return data_.values.type == type && data_.entries == Entries::stored && step() == 1;
+  }
+
+  // Calls visit(lines, along, how many values on the next tile lies).
+  template <class Visit>
+  void for_each_place(Range items, Visit&& visit) {
+    const Range all_lines{0, along_items_ ? data_.depth : items.count};
+    const Range length{0, along_items_ ? items.count : data_.depth};
+    for (Index column = 0; column < length.count; column += kTileWidth) {
+      const Range along = length.piece(column, kTileWidth);
+      const Index height = kTileSize / round_up(along.count, 8) / 16 * 16;
+      for (Index line = 0; line < all_lines.count; line += height) {
+        executor_.checkpoint();
+        const Range lines = all_lines.piece(line, height);
+        const Index to_top = -line * line_stride();
+        const Index to_next_items = items.count * data_.item_stride - column * step() + to_top;
+        visit(lines, along,
+              lines.end() < all_lines.count ? lines.count * line_stride()
+              : along.end() < length.count  ? along.count * step() + to_top
+                                            : to_next_items);
+      }
+    }
+  }
+
+  template <class T>
+  TileOf<const T> tile_in_place(Index first_item, Range lines, Range along) const {
+    const T* first = static_cast<const T*>(data_.values.data) + offset_of(first_item, lines, along);
+    return {first, lines.count, along.count, line_stride()};
+  }
+
   ConstTile tile(Index first_item, Range lines, Range along);
   double* room_for(Index count);
   void read(Index first, Index stride, Index count, double* out) const;
 
   const Data& data_;
   Executor& executor_;
+  const bool along_items_ = data_.lines_run_along_items();
   Buffer<double> values_;
   std::vector<Index> positions_;
 };

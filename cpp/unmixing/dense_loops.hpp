@@ -17,8 +17,26 @@ struct DenseLoops {
   // Adds the sum of each row, or each column, to row 0 of `out`, and its sum of squares to row 1.
   void (*add_row_moments)(ConstTile tile, Tile out);
   void (*add_column_moments)(ConstTile tile, Tile out);
-  Index (*count_negative)(ConstTile tile);
 };
+
+// The same for a tile of a large matrix of floats or doubles; the arithmetic is always in doubles.
+// Meanwhile each fetches the tile that will be needed next, which lies `ahead` values on.
+template <class T>
+struct StreamLoops {
+  using Lines = TileOf<const T>;
+  void (*add_combinations)(MatrixView<const double> weights, Lines lines, Index ahead, Tile out);
+  void (*add_dots)(ConstTile vectors, Lines lines, Index ahead, Tile out);
+  // Either of the outputs may be left out. Returns how many values are negative if both are there.
+  Index (*add_moments)(Lines lines, Index ahead, Tile of_rows, Tile of_columns);
+};
+
+template <Isa, class T>
+const StreamLoops<T>& stream_loops_for();
+
+template <class T>
+const StreamLoops<T>& stream_loops(TileOf<const T>) {
+  return *on_active_isa([](auto isa) { return &stream_loops_for<isa(), T>(); });
+}
 
 template <Isa>
 const DenseLoops& dense_loops_for();

@@ -22,26 +22,33 @@ constexpr double kLeastPivot = 1e-9;
 // A sign that is wrong by less than this share of sum(|x|) is rounding error.
 constexpr double kSignTolerance = 4 * std::numeric_limits<double>::epsilon();
 
+// As many problems at once as a tile has room for, and registers: each variable waits for the last.
+constexpr int kDescentVectors = std::min<int>(kLaneGroup / kWidth, 8);
+
 void descend(ConstTile gram, ConstTile cross, Tile x, int sweeps) {
   const Index k = gram.rows;
-  for (Index first = 0; first < cross.columns; first += kChains * kWidth) {
+  for (Index first = 0; first < cross.columns; first += kDescentVectors * kWidth) {
     for (Index i = 0; i < k; ++i) {
-      MZKERN_UNROLL for (int v = 0; v < kChains; ++v) {
+      MZKERN_UNROLL for (int v = 0; v < kDescentVectors; ++v) {
         store(&x(i, first + v * kWidth), max(load(&x(i, first + v * kWidth)), Doubles{}));
       }
     }
     for (int sweep = 0; sweep < sweeps; ++sweep) {
       for (Index i = 0; i < k; ++i) {
-        Doubles next[kChains];
-        MZKERN_UNROLL for (int v = 0; v < kChains; ++v) {
-          next[v] = load(&x(i, first + v * kWidth)) + load(&cross(i, first + v * kWidth));
+        Doubles next[kDescentVectors];
+        MZKERN_UNROLL for (int v = 0; v < kDescentVectors; ++v) {
+          next[v] = load(&cross(i, first + v * kWidth));
+          if (gram(i, i) == 0) next[v] += load(&x(i, first + v * kWidth));
         }
-        for (Index j = 0; j < k; ++j) {
-          MZKERN_UNROLL for (int v = 0; v < kChains; ++v) {
+        const auto subtract = [&](Index j) MZKERN_INLINED {
+          MZKERN_UNROLL for (int v = 0; v < kDescentVectors; ++v) {
             next[v] -= gram(i, j) * load(&x(j, first + v * kWidth));
           }
-        }
-        MZKERN_UNROLL for (int v = 0; v < kChains; ++v) {
+        };
+        // The variable that has only just been found comes last, so that the sums can overlap.
+        for (Index j = i + 1; j < k; ++j) subtract(j);
+        for (Index j = 0; j < i; ++j) subtract(j);
+        MZKERN_UNROLL for (int v = 0; v < kDescentVectors; ++v) {
           store(&x(i, first + v * kWidth), max(next[v], Doubles{}));
         }
       }

@@ -52,13 +52,15 @@ void PanelProducts::project(Range items, const DepthFactor& basis, Tile out, Til
   }
 
   fill(out, 0.0);
-  reader_.for_each_tile(items, [&](ConstTile tile, Range lines, Range along) {
+  reader_.stream_tiles(items, [&](auto tile, Index ahead, Range lines, Range along) {
+    const auto& loops = stream_loops(tile);
     if (data_.lines_run_along_items()) {
-      dense.add_combinations(factor.with_columns(lines).view(), tile, out.with_columns(along));
-      if (moments) dense.add_column_moments(tile, moments.with_columns(along));
+      loops.add_combinations(factor.with_columns(lines).view(), tile, ahead,
+                             out.with_columns(along));
+      if (moments) loops.add_moments(tile, 0, {}, moments.with_columns(along));
     } else {
-      dense.add_dots(factor.with_columns(along), tile, out.with_columns(lines));
-      if (moments) dense.add_row_moments(tile, moments.with_columns(lines));
+      loops.add_dots(factor.with_columns(along), tile, ahead, out.with_columns(lines));
+      if (moments) loops.add_moments(tile, 0, moments.with_columns(lines), {});
     }
   });
 }
@@ -73,12 +75,13 @@ void PanelProducts::accumulate(Range items, ConstTile weights, Tile sums) {
     return;
   }
 
-  const DenseLoops& dense = dense_loops();
-  reader_.for_each_tile(items, [&](ConstTile tile, Range lines, Range along) {
+  reader_.stream_tiles(items, [&](auto tile, Index ahead, Range lines, Range along) {
+    const auto& loops = stream_loops(tile);
     if (data_.lines_run_along_items()) {
-      dense.add_dots(weights.with_columns(along), tile, sums.with_columns(lines));
+      loops.add_dots(weights.with_columns(along), tile, ahead, sums.with_columns(lines));
     } else {
-      dense.add_combinations(weights.with_columns(lines).view(), tile, sums.with_columns(along));
+      loops.add_combinations(weights.with_columns(lines).view(), tile, ahead,
+                             sums.with_columns(along));
     }
   });
 }

@@ -35,7 +35,6 @@ void solve_panel(GramSolver& solver, ConstTile cross, const Update& update, Rang
 
 Index survey(const Data& data, Tile item_moments, Tile depth_moments, Executor& executor) {
   const Schedule schedule(data, 1, Reads::once, executor);
-  const DenseLoops& dense = dense_loops();
   PerWorker<DataReader> readers(schedule.workers());
   std::atomic<Index> negative{0};
   fill(item_moments, 0.0);
@@ -49,10 +48,9 @@ Index survey(const Data& data, Tile item_moments, Tile depth_moments, Executor& 
       return;
     }
     if (data.lines_run_along_items()) std::swap(of_lines, of_columns);
-    reader.for_each_tile(panel, [&](ConstTile tile, Range lines, Range along) {
-      dense.add_row_moments(tile, of_lines.with_columns(lines));
-      dense.add_column_moments(tile, of_columns.with_columns(along));
-      negative += dense.count_negative(tile);
+    reader.stream_tiles(panel, [&](auto tile, Index ahead, Range lines, Range along) {
+      negative += stream_loops(tile).add_moments(tile, ahead, of_lines.with_columns(lines),
+                                                 of_columns.with_columns(along));
     });
   });
   return negative;

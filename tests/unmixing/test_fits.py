@@ -33,6 +33,11 @@ DRIVERS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def with_momentum_at_any_size(monkeypatch):
+    monkeypatch.setattr("mzkern.unmixing._mcr._LEAST_VALUES_FOR_MOMENTUM", 0)
+
+
 class PicklingBlocks(LocalBlocks):
     """Sends every step and its arguments through pickle, as a cluster does."""
 
@@ -80,6 +85,31 @@ def test_a_saved_state_resumes(name):
     for state in map(pickle.loads, (saved[3], saved[-1])):
         handles = {key: blocks.scatter(array) for key, array in state.per_row.items()}
         assert_same_fit(fit(resume=dataclasses.replace(state, per_row=handles)), whole)
+
+
+@pytest.mark.parametrize("name", DRIVERS)
+def test_a_state_without_momentum_or_restraint_resumes(name):
+    blocks, states = in_blocks(example(name)), []
+    fit = partial(DRIVERS[name], blocks, 3, tol=0)
+    early = fit(max_iter=3, on_iteration=states.append)
+    shared = {key: states[-1].shared[key] for key in {"spectra", "sums"} & {*states[-1].shared}}
+    per_row = {"profiles": states[-1].per_row["profiles"]}
+    later = fit(max_iter=9, resume=dataclasses.replace(states[-1], shared=shared, per_row=per_row))
+    assert later.n_iter == 9
+    assert later.lack_of_fit < 1.02 * early.lack_of_fit
+
+
+@pytest.mark.parametrize("shape", [(40, 60), (60, 40)])
+def test_momentum_needs_under_half_the_iterations_of_plain_als(shape):
+    data, losses = example("", *shape), []
+    start = reference.mixture(np.random.default_rng(0), shape[0], 3, shape[1])[1] + 0.3
+    profiles, spectra = reference.als(data, start, 60)
+    blocks = LocalBlocks.of([data], 1)
+    result = fit_mcr_als(
+        blocks, 3, init=start, max_iter=29, tol=0, on_iteration=lambda s: losses.append(s.loss)
+    )
+    assert result.lack_of_fit < reference.lack_of_fit(data, profiles @ spectra)
+    assert np.diff(losses).max() < 1e-9 * losses[0]
 
 
 @each_fit

@@ -13,7 +13,7 @@ from mzkern._labelled import Labels, labels_of
 from mzkern._typing import Doubles
 from mzkern.unmixing._constraints import CLOSURE_TOLERANCE, ProfileConstraints
 from mzkern.unmixing._factors import Fixed, Init, as_fixed, as_start, is_two_d
-from mzkern.unmixing._iteration import FitState, Hook, Stopping, reporting
+from mzkern.unmixing._iteration import FitState, Hook, Stopping, reporting, with_momentum
 from mzkern.unmixing._matrix import Matrix, MatrixLike, as_matrix
 from mzkern.unmixing._mcr_iteration import Alternation, Weights
 from mzkern.unmixing._mcr_start import starting_profiles
@@ -24,6 +24,9 @@ from mzkern.unmixing._survey import as_component_count, check_not_empty, survey
 
 # Runs that were read one by one place an ion a little apart, but never at another nominal mass.
 _SAME_ION = 0.5
+# A smaller matrix takes under a millisecond an iteration. It gets no momentum, and so repeats the
+# textbook's iterations, in which published results are stated.
+_LEAST_VALUES_FOR_MOMENTUM = 1 << 18
 
 
 def mcr_als(
@@ -45,8 +48,9 @@ def mcr_als(
     """Resolve data into non-negative profiles and spectra by alternating least squares.
 
     Each iteration fits the spectra to the profiles and then the profiles to the spectra. The
-    constraints are part of those fits, not applied after them, so the loss never rises. Both fits
-    are exact unless profiles are unimodal; those are improved one component at a time.
+    constraints are part of those fits, not applied after them. Both fits are exact unless profiles
+    are unimodal; those are improved one component at a time. On a large matrix, the
+    profiles are first carried on along their last change, unless that would raise the loss.
 
     Args:
         data: Scans x ions, dense, sparse or ``IonTraces``; or a list of such runs, which share
@@ -128,7 +132,10 @@ def fit_mcr_als(
         start = starting_profiles(blocks, found, count, constraints, known_spectra)
         state = FitState({"spectra": None}, {"profiles": start})
 
-    state = stopping.iterate(alternation.advance, state, loss_weights.squares, on_iteration)
+    advance: Callable[[FitState], FitState] = alternation.advance
+    if rows * columns >= _LEAST_VALUES_FOR_MOMENTUM:
+        advance = with_momentum(alternation.advance, loss_weights.squares)
+    state = stopping.iterate(advance, state, loss_weights.squares, on_iteration)
     stopping.warn_if_cut_short(state, "mcr_als")
     profiles = blocks.gather(state.per_row["profiles"])
     _warn_if_not_closed(profiles, constraints.rule.closure)

@@ -1,6 +1,11 @@
-"""One iteration of MCR-ALS: the best spectra for the profiles, then the best profiles for those."""
+"""One iteration of MCR-ALS: the best spectra for the profiles, then the best profiles for those.
 
-from dataclasses import dataclass
+Momentum carries the profiles on along their last change. That is linear, so a pass that has summed
+the products of two iterations' profiles has summed those of any extrapolation too.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +14,6 @@ from mzkern._typing import Doubles
 from mzkern.unmixing._block import Block, Rule, inner_products
 from mzkern.unmixing._constraints import ProfileConstraints
 from mzkern.unmixing._iteration import FitState
-from mzkern.unmixing._mcr_start import sum_products
 from mzkern.unmixing._residual import explained_squares, total_product
 from mzkern.unmixing._row_blocks import LocalBlocks, PerRow, RowBlocks, Sums
 from mzkern.unmixing._survey import Survey, reciprocal
@@ -52,17 +56,23 @@ class Alternation:
         self._fixed = None if on_driver or fixed is None else blocks.scatter(fixed)
         self._row_weights = blocks.gather(of_rows) if on_driver and of_rows is not None else None
 
-    def advance(self, state: FitState) -> FitState:
+    def advance(self, state: FitState, momentum: float = 0.0) -> FitState:
         """Run one iteration, with one pass over the data; unimodality may take two."""
+        profiles = state.per_row["profiles"]
+        previous = profiles if state.iteration else None  # a start need not meet the constraints
         if self._turned is not None:
-            return self._advance_by_columns(self._turned, state)
-        sums = state.shared.get("sums")
-        if sums is None:
-            per_row = [state.per_row["profiles"], self._weights.of_rows]
-            _, sums = self._blocks.run(sum_products, per_row)
-        (gram, cross), previous = sums, state.shared["spectra"]
-        spectra = Rule().solve(gram, cross, previous, self._fixed_spectra, threads=self._threads)
-        return self.fit_profiles(spectra, state.per_row["profiles"] if state.iteration else None)
+            return self._advance_by_columns(self._turned, state, momentum, previous)
+        if "sums" in state.shared:
+            gram, cross = _extrapolated_sums(state.shared, momentum)
+        else:
+            per_row = [profiles, state.per_row.get("earlier"), self._weights.of_rows]
+            _, (gram, cross) = self._blocks.run(_sum_extrapolated, per_row, momentum)
+        guess = state.shared["spectra"]
+        spectra = Rule().solve(gram, cross, guess, self._fixed_spectra, threads=self._threads)
+        after = self.fit_profiles(spectra, previous)
+        if "overlap" in after.shared and "sums" in state.shared:
+            return replace(after, shared=after.shared | {"earlier_sums": state.shared["sums"]})
+        return after
 
     def fit_profiles(self, spectra: Doubles, previous: PerRow) -> FitState:
         """Run the second half of an iteration."""
@@ -74,33 +84,71 @@ class Alternation:
         per_row = [previous, self._fixed, self._weights.of_rows]
         profiles, sums = self._blocks.run(_refit, per_row, self._constraints.rule, gram, basis)
         loss = self._weights.squares - explained_squares(sums[0], sums[1], basis, gram)
-        return FitState({"spectra": spectra, "sums": sums}, {"profiles": profiles}, loss)
+        shared = {"spectra": spectra, "sums": sums[:2]}
+        if previous is not None:
+            shared["overlap"] = sums[2]
+        return FitState(shared, {"profiles": profiles}, loss)
 
-    def _advance_by_columns(self, turned: Block, state: FitState) -> FitState:
+    def _advance_by_columns(
+        self, turned: Block, state: FitState, momentum: float, previous: PerRow
+    ) -> FitState:
         """With all rows of a wide matrix at hand, the one pass is the half that fits spectra."""
-        handle = state.per_row["profiles"]
-        profiles = self._blocks.gather(handle)
-        basis = _weighted(profiles, self._row_weights)
+        earlier = state.per_row.get("earlier")
+        trial = _extrapolated(
+            self._blocks.gather(state.per_row["profiles"]),
+            None if earlier is None else self._blocks.gather(earlier),
+            momentum,
+        )
+        basis = _weighted(trial, self._row_weights)
         spectra, gram, cross = turned.refit(
             Rule(),
-            inner_products(basis, profiles, self._threads),
+            inner_products(basis, trial, self._threads),
             basis,
             state.shared["spectra"],
             self._fixed_spectra,
             self._weights.of_columns,
         )
-        return self._fit_on_driver(spectra, gram, cross, handle if state.iteration else None)
+        return self._fit_on_driver(spectra, gram, cross, previous)
 
     def _fit_on_driver(
         self, spectra: Doubles, gram: Doubles, cross: Doubles, previous: PerRow
     ) -> FitState:
+        per_row = {}
         if previous is not None:
-            previous = self._blocks.gather(previous)
+            per_row["earlier"], previous = previous, self._blocks.gather(previous)
         profiles = self._constraints.solve(gram, cross, previous, self._row_weights, self._threads)
         basis = _weighted(profiles, self._row_weights)
         basis_gram = inner_products(basis, profiles, self._threads)
         loss = self._weights.squares - explained_squares(gram, cross, basis, basis_gram)
-        return FitState({"spectra": spectra}, {"profiles": self._blocks.scatter(profiles)}, loss)
+        per_row["profiles"] = self._blocks.scatter(profiles)
+        return FitState({"spectra": spectra}, per_row, loss)
+
+
+def _extrapolated(now: Doubles, earlier: Doubles | None, momentum: float) -> Doubles:
+    return (
+        np.add(now, momentum * (now - earlier), order="C")
+        if momentum and earlier is not None
+        else now
+    )
+
+
+def _extrapolated_sums(shared: dict[str, Any], momentum: float) -> Sums:
+    """Return the Gram matrix and cross product of the ``_extrapolated`` profiles."""
+    gram, cross = shared["sums"]
+    if not momentum or "earlier_sums" not in shared:
+        return gram, cross
+    (earlier_gram, earlier_cross), overlap = shared["earlier_sums"], shared["overlap"]
+    now, earlier = 1 + momentum, -momentum
+    return (
+        now**2 * gram + now * earlier * (overlap + overlap.T) + earlier**2 * earlier_gram,
+        _extrapolated(cross, earlier_cross, momentum),
+    )
+
+
+def _sum_extrapolated(
+    block: Block, now: Doubles, earlier: Doubles | None, weights: Doubles | None, momentum: float
+) -> tuple[None, Sums]:
+    return None, block.sums(_extrapolated(now, earlier, momentum), weights)
 
 
 def _weighted(factor: Doubles, weights: Doubles | None) -> Doubles:
@@ -126,4 +174,6 @@ def _refit(
     basis: Doubles,
 ) -> tuple[Doubles, Sums]:
     profiles, *sums = block.refit(rule, gram, basis, previous, fixed, weights)
+    if previous is not None:
+        sums.append(inner_products(_weighted(profiles, weights), previous, block.threads))
     return profiles, tuple(sums)

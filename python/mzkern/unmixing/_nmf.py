@@ -136,8 +136,8 @@ def _start(
 ) -> FitState:
     handle = None if profiles is None else blocks.scatter(profiles)
     if spectra is None and profiles is None:
-        scale = column_scale(found) if is_poisson else np.ones(blocks.shape[1])
-        spectra = starting_spectra(blocks, found, count, seed, scale) * reciprocal(scale)
+        scale = column_scale(found) if is_poisson else None
+        spectra = starting_spectra(blocks, found, count, seed, scale)
     elif spectra is None:
         spectra = _spectra_for(blocks, handle, found.has_missing)
     if is_poisson:

@@ -26,14 +26,17 @@ _MOST_POWER_STEPS = 2
 _MOST_BINS = 4096
 # Directions whose squared length is below this share of the longest are rounding error.
 _NEGLIGIBLE = 1e-13
-# The fit to the data itself goes on from here, so this one need not be tight.
-_SMALL_FIT = Stopping(max_iter=100, tol=1e-4)
+# Least squares on complete data has nearly the optimum of the small model, so that is fitted to the
+# end, and the data need only confirm it. Other fits go on to another optimum.
+_FULL_FIT, _ROUGH_FIT = Stopping(max_iter=100, tol=1e-6), Stopping(max_iter=100, tol=1e-4)
 
 
 def starting_spectra(
-    blocks: RowBlocks, found: Survey, count: int, seed: int, column_scale: Doubles
+    blocks: RowBlocks, found: Survey, count: int, seed: int, column_scale: Doubles | None
 ) -> Doubles:
-    """Return spectra that nearly fit the data with its columns multiplied by ``column_scale``."""
+    """Return spectra that nearly fit the data; the fit multiplies its columns by any scale."""
+    stopping = _FULL_FIT if column_scale is None and not found.has_missing else _ROUGH_FIT
+    column_scale = np.ones(blocks.shape[1]) if column_scale is None else column_scale
     left, right = _leading_vectors(blocks, found.entries, count, seed, column_scale)
     profiles, spectra = _nndsvd(left, right, count)
     outline = np.broadcast_to(0.0, (left.shape[1], right.shape[1]))
@@ -41,8 +44,8 @@ def starting_spectra(
     squares = found.column_squares * column_scale**2
     scale = float(squares.sum())
     state = FitState({"spectra": spectra}, {"profiles": model.scatter(profiles)})
-    state = _SMALL_FIT.iterate(with_momentum(FrobeniusStep(model, squares), scale), state, scale)
-    return np.asarray(state.shared["spectra"])
+    state = stopping.iterate(with_momentum(FrobeniusStep(model, squares), scale), state, scale)
+    return np.asarray(state.shared["spectra"] * reciprocal(column_scale))
 
 
 def _leading_vectors(
