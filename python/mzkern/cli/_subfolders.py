@@ -1,5 +1,6 @@
 """Gives each input its own subfolder: the one it had before, and never that of another input."""
 
+import bisect
 import collections
 import contextlib
 import hashlib
@@ -70,11 +71,11 @@ def claimed_subfolders(
         return not (is_other or record_of(folder).get("inputs"))
 
     with made_folder(output), contextlib.ExitStack() as claims:
-        present = {path.name for path in output.iterdir()} if output.is_dir() else set()
+        present = sorted(path.name for path in output.glob("*"))
         usual_names = folder_names([group[0] for group in groups])
         for group, usual in zip(groups, usual_names, strict=True):
             short, long = _short_name(group[0]), _long_name(group[0])
-            earlier = sorted(n for n in present if n == short + suffix or n.startswith(long))
+            earlier = [short + suffix, *_starting_with(long, present)]
             numbered = (f"{long}_{number}" for number in itertools.count(2))
             for name in itertools.chain(
                 (name for name in earlier if belongs_to(group, output / name)),
@@ -92,6 +93,12 @@ def claimed_subfolders(
                     break
                 _claim_file(folder).unlink(missing_ok=True)
         yield list(chosen.values())
+
+
+def _starting_with(start: str, ordered: list[str]) -> list[str]:
+    return ordered[
+        bisect.bisect_left(ordered, start) : bisect.bisect(ordered, start + "\U0010ffff")
+    ]
 
 
 def _claim(folder: Path, group: Group, claims: contextlib.ExitStack) -> bool:
