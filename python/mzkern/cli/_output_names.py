@@ -10,7 +10,7 @@ from typing import Any
 from mzkern.cli._inputs import RECORD, fields_of
 
 _OF_ONE_INPUT = {
-    "ambient": ("ions.csv", "groups.csv", "events.csv", "groups.msp"),
+    "ambient": ("ions.csv", "groups.csv", "events.csv", "samples.csv", "groups.msp"),
     "deconvolve": ("compounds.csv", "ions.csv", "spectra.msp"),
     "link": ("molecules.csv", "candidates.csv", "ei_peaks.csv", "spectra.msp"),
     "mobility": (
@@ -29,7 +29,7 @@ _OF_SETTINGS: dict[str, dict[str, tuple[str, ...]]] = {
 _ACROSS_INPUTS = {
     "ambient": ("samples.csv",),
     "deconvolve": ("study.csv", "study.msp"),
-    "sims": ("comparison.csv",),
+    "sims": ("comparison.csv", "formula_comparison.csv"),
 }
 
 
