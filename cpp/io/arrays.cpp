@@ -84,7 +84,9 @@ bool decode(std::string_view text, const SpectrumJob::Array& array, std::span<do
 bool sort_by_mz(std::span<double> values, std::size_t points, Scratch& scratch) {
   const std::span mz = values.first(points);
   const auto is_finite = [](double value) { return std::isfinite(value); };
-  if (std::ranges::adjacent_find(mz, [](double a, double b) { return !(a <= b); }) == mz.end()) {
+  double falls = 0;  // as a double and with no early exit, the loop is vectorised
+  for (std::size_t i = 1; i < points; ++i) falls = mz[i - 1] <= mz[i] ? falls : 1;
+  if (falls == 0) {
     return mz.empty() || (is_finite(mz.front()) && is_finite(mz.back()));
   }
   if (!std::ranges::all_of(mz, is_finite)) return false;

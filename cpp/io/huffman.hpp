@@ -60,21 +60,18 @@ template <int TableBits, int Symbols>
 class Code {
  public:
   // Returns false if the lengths claim more codes than there are, or leave some of several unused.
-  bool assign(std::span<const std::uint8_t> lengths, const std::array<Entry, Symbols>& meanings) {
+  // `used` has the entries of the symbols that have a code, in the order of the symbols.
+  bool assign(std::span<const Entry> used) {
     counts_ = {};
-    for (const std::uint8_t length : lengths) ++counts_[length];
+    for (const Entry entry : used) ++counts_[code_bits(entry)];
     std::array<std::uint16_t, kLongestCode + 1> place{};
-    int unused = 1, used = 0;
-    for (int length = 1; length <= kLongestCode; ++length) {
-      place[length] = used;
-      used += counts_[length];
-      if ((unused = 2 * unused - counts_[length]) < 0) return false;
+    int free = 1;
+    for (int length = 1, first = 0; length <= kLongestCode; first += counts_[length++]) {
+      place[length] = first;
+      if ((free = 2 * free - counts_[length]) < 0) return false;
     }
-    if (unused > 0 && used > 1) return false;
-    place[0] = used;
-    for (std::size_t symbol = 0; symbol < lengths.size(); ++symbol) {
-      sorted_[place[lengths[symbol]]++] = meanings[symbol] | lengths[symbol];
-    }
+    if (free > 0 && used.size() > 1) return false;
+    for (const Entry entry : used) sorted_[place[code_bits(entry)]++] = entry;
     fill_table();
     return true;
   }

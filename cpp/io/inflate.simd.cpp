@@ -35,13 +35,7 @@ constexpr auto kDistanceMeanings = [] {
   return meanings;
 }();
 
-constexpr auto kLengthMeanings = [] {
-  std::array<Entry, kLengthSymbols> meanings{};
-  for (unsigned i = 0; i < kLengthSymbols; ++i) meanings[i] = entry_of(i, 0);
-  return meanings;
-}();
-
-// Writes up to 15 bytes too many.
+// Writes up to 7 bytes too many.
 MZKERN_INLINE void copy_match(std::uint8_t* out, std::size_t distance, unsigned length) {
   const auto copy_word = [](std::uint8_t* to, const std::uint8_t* from) {
     std::uint64_t word;
@@ -50,10 +44,93 @@ MZKERN_INLINE void copy_match(std::uint8_t* out, std::size_t distance, unsigned 
   };
   // A word is right as far as the distance, which most matches in numbers do not exceed.
   copy_word(out, out - distance);
-  const std::size_t step = std::min<std::size_t>(distance, 8);
-  for (std::size_t done = step; done < length; done += step) {
+  for (std::size_t done = std::min<std::size_t>(distance, 8); done < length;) {
+    distance *= distance < 8 ? 2 : 1;  // the pattern is there twice by now
     copy_word(out + done, out + done - distance);
+    done += std::min<std::size_t>(distance, 8);
   }
+}
+
+// Collects the entries of the symbols that have a code.
+template <std::size_t Symbols>
+class Lengths {
+ public:
+  MZKERN_INLINE void add(Entry meaning, unsigned length) {
+    entries_[size_] = meaning | length;
+    size_ += length != 0;
+  }
+  MZKERN_INLINE std::size_t size() const { return size_; }
+  std::span<const Entry> used() const { return {entries_, size_}; }
+
+ private:
+  Entry entries_[Symbols + 1];
+  std::size_t size_ = 0;
+};
+
+struct Codes {
+  Code<11, kLetters> letters;
+  Code<8, kDistances> distances;
+};
+
+const Codes& fixed_codes() {
+  static const Codes fixed = [] {
+    Lengths<kLetters> letters, distances;
+    for (int i = 0; i < kLetters; ++i) {
+      letters.add(kLetterMeanings[i], i < 144 || i >= 280 ? 8 : i < 256 ? 9 : 7);
+    }
+    for (const Entry meaning : kDistanceMeanings) distances.add(meaning, 5);
+    Codes codes;
+    codes.letters.assign(letters.used());
+    codes.distances.assign(distances.used());
+    return codes;
+  }();
+  return fixed;
+}
+
+// Reads the head of a dynamic block.
+bool read_codes(Bits& stream, const std::uint8_t* in_limit, Codes& codes) {
+  Bits bits = stream;
+  const unsigned letters = 257 + bits.take(5), distances = 1 + bits.take(5);
+  constexpr std::uint8_t kOrder[] = {16, 17, 18, 0, 8,  7, 9,  6, 10, 5,
+                                     11, 4,  12, 3, 13, 2, 14, 1, 15};
+  std::array<std::uint8_t, kLengthSymbols> code_lengths{};
+  for (const std::uint8_t symbol : std::span(kOrder, 4 + bits.take(4))) {
+    bits.refill();
+    code_lengths[symbol] = bits.take(3);
+  }
+  Lengths<kLengthSymbols> own;
+  for (unsigned i = 0; i < kLengthSymbols; ++i) own.add(entry_of(i, 0), code_lengths[i]);
+  Code<7, kLengthSymbols> code;
+  if (letters > 286 || distances > 30 || !code.assign(own.used())) return false;
+
+  // One list holds the lengths of the letters and then those of the distances.
+  Lengths<kLetters + kDistances> lengths;
+  std::size_t used_letters = 0;
+  for (unsigned done = 0, length = 0; done < letters + distances;) {
+    bits.refill();
+    const Entry entry = code.look_up(bits);
+    if (entry & kInvalid || bits.next > in_limit) return false;
+    bits.drop(code_bits(entry));
+    unsigned symbol = value_of(entry), repeat = 1;
+    if (symbol >= 16) {
+      repeat = symbol == 18 ? 11 + bits.take(7) : 3 + bits.take(symbol - 14);
+      if ((symbol == 16 && done == 0) || done + repeat > letters + distances) return false;
+      if (symbol > 16) {
+        done += repeat;
+        length = 0;
+        continue;
+      }
+      symbol = length;
+    }
+    for (length = symbol; repeat > 0; --repeat, ++done) {
+      lengths.add(done < letters ? kLetterMeanings[done] : kDistanceMeanings[done - letters],
+                  length);
+      used_letters = done < letters ? lengths.size() : used_letters;
+    }
+  }
+  stream = bits;
+  return codes.letters.assign(lengths.used().first(used_letters)) &&
+         codes.distances.assign(lengths.used().subspan(used_letters));
 }
 
 class Inflater {
@@ -67,8 +144,10 @@ class Inflater {
       if (!refill()) return nullptr;
       is_last = bits_.take(1);
       const unsigned type = bits_.take(2);
-      const bool has_codes = (type == 1 && use_fixed_codes()) || (type == 2 && read_codes());
-      if (!(type == 0 ? copy_stored() : has_codes && decode_block())) return nullptr;
+      if (type == 3 || (type == 2 && !read_codes(bits_, in_end_ + 8, codes_))) return nullptr;
+      if (!(type == 0 ? copy_stored() : decode_block(type == 1 ? fixed_codes() : codes_))) {
+        return nullptr;
+      }
     }
     return next_ == out_.data() + out_.size() ? bits_.whole_byte() : nullptr;
   }
@@ -90,66 +169,20 @@ class Inflater {
     return true;
   }
 
-  bool use_fixed_codes() {
-    std::array<std::uint8_t, kLetters> lengths;
-    lengths.fill(8);
-    std::fill(&lengths[144], &lengths[256], 9);
-    std::fill(&lengths[256], &lengths[280], 7);
-    letters_.assign(lengths, kLetterMeanings);
-    lengths.fill(5);
-    return distances_.assign(std::span(lengths).first(kDistances), kDistanceMeanings);
-  }
-
-  bool read_codes() {
-    const unsigned letters = 257 + bits_.take(5), distances = 1 + bits_.take(5);
-    constexpr std::uint8_t kOrder[] = {16, 17, 18, 0, 8,  7, 9,  6, 10, 5,
-                                       11, 4,  12, 3, 13, 2, 14, 1, 15};
-    std::array<std::uint8_t, kLengthSymbols> code_lengths{};
-    for (const std::uint8_t symbol : std::span(kOrder, 4 + bits_.take(4))) {
-      bits_.refill();
-      code_lengths[symbol] = bits_.take(3);
-    }
-    Code<7, kLengthSymbols> code;
-    if (letters > 286 || distances > 30 || !code.assign(code_lengths, kLengthMeanings))
-      return false;
-
-    constexpr unsigned kLongestRepeat = 138;
-    std::uint8_t lengths[kLetters + kDistances + kLongestRepeat];
-    Bits bits = bits_;  // a copy, which stores of bytes cannot alias
-    unsigned done = 0;
-    while (done < letters + distances) {
-      if (bits.count < 2 * 7) bits.refill();
-      const Entry entry = code.look_up(bits);
-      if (entry & kInvalid || bits.next > in_end_ + 8) return false;
-      bits.drop(code_bits(entry));
-      const unsigned symbol = value_of(entry);
-      if (symbol < 16) {
-        lengths[done++] = symbol;
-        continue;
-      }
-      if (symbol == 16 && done == 0) return false;
-      const unsigned repeat = symbol == 18 ? 11 + bits.take(7) : 3 + bits.take(symbol - 14);
-      std::fill_n(lengths + done, repeat, symbol == 16 ? lengths[done - 1] : 0);
-      done += repeat;
-    }
-    bits_ = bits;
-    return done == letters + distances && letters_.assign({lengths, letters}, kLetterMeanings) &&
-           distances_.assign({lengths + letters, distances}, kDistanceMeanings);
-  }
-
   // One turn takes at most three literals and a match, so it stays within the slack.
-  bool decode_block() {
+  // Inlined, it would lose its registers to the code around it.
+  [[gnu::noinline]] bool decode_block(const Codes& codes) {
     Bits bits = bits_;
     std::uint8_t *out = next_, *const first = out_.data(), *const last = first + out_.size();
     const std::uint8_t* const in_limit = in_end_ + 8;
     bits.refill();
-    Entry entry = letters_.look_up(bits);
+    Entry entry = codes.letters.look_up(bits);
     // Each entry is looked up before the refill, which keeps that out of the chain of loads.
-    const auto takes_literal = [&] {
+    const auto takes_literal = [&]() __attribute__((always_inline)) {
       if (!(entry & kLiteral)) return false;
       *out++ = value_of(entry);
       bits.drop(code_bits(entry));
-      entry = letters_.look_up(bits);
+      entry = codes.letters.look_up(bits);
       return true;
     };
     while (out <= last && bits.next <= in_limit) {
@@ -159,7 +192,7 @@ class Inflater {
         bits.refill();
       }
       if (entry & (kInvalid | kEndOfBlock)) [[unlikely]] {
-        entry = letters_.search(bits.held);
+        entry = codes.letters.search(bits.held);
         if (entry & kInvalid) return false;
         if (takes_literal()) continue;
         if (entry & kEndOfBlock) {
@@ -171,14 +204,15 @@ class Inflater {
       }
       bits.drop(code_bits(entry));
       const unsigned length = value_of(entry) + bits.take(extra_bits(entry));
-      entry = distances_.look_up(bits);
+      entry = codes.distances.look_up(bits);
       if (entry & kInvalid) [[unlikely]] {
-        if ((entry = distances_.search(bits.held)) & kInvalid) return false;
+        if ((entry = codes.distances.search(bits.held)) & kInvalid) return false;
       }
       bits.drop(code_bits(entry));
       const std::ptrdiff_t distance = value_of(entry) + bits.take(extra_bits(entry));
       if (distance > out - first) return false;
-      entry = letters_.look_up(bits);  // a refill loads all 64 bits, and a match takes at most 48
+      entry =
+          codes.letters.look_up(bits);  // a refill loads all 64 bits, and a match takes at most 48
       copy_match(out, distance, length);
       out += length;
     }
@@ -189,8 +223,7 @@ class Inflater {
   const std::uint8_t* const in_end_;
   const std::span<std::uint8_t> out_;
   std::uint8_t* next_;
-  Code<11, kLetters> letters_;
-  Code<8, kDistances> distances_;
+  Codes codes_;
 };
 
 // Each lane sums its own bytes, and the sums of those sums, for the weights to be applied once.

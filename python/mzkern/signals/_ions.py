@@ -58,10 +58,11 @@ def find_ions(spool: Spool, tolerance: Tolerance, min_scans: int | None, thresho
         windows = windows_between(found.lowest, found.highest, tolerance)
         return Ions(found.mz, *windows, found.intensity)
     found = _Found(*np.empty((4, 0)))
-    for least, narrower in tolerance.by_intensity():
-        found = _with_new(
-            found, _find(spool, least, narrower, None if least else min_scans, 0), narrower
-        )
+    *tiers, (_, widest) = tolerance.by_intensity()
+    with spool.from_intensity(tolerance.tiers[-1].intensity) as strong:
+        for least, narrower in tiers:
+            found = _with_new(found, _find(strong, least, narrower, None, 0), narrower)
+    found = _with_new(found, _find(spool, 0.0, widest, min_scans, 0), widest)
     low, high = windows_between(found.lowest, found.highest, tolerance)
     tallies = _tally(spool, 0.0, low, high)
     kept = (tallies["highest"] >= threshold) & (tallies["scans"] >= (min_scans or 1))

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import itertools
 import math
 import warnings
 from array import array
@@ -65,7 +64,15 @@ def _read(run: Run, writer: SpoolWriter) -> tuple[Spool, list[Kind], tuple[float
         level = min(level, scan.ms_level)
         labels.append(acquisitions.setdefault(acquisition_of(scan), len(acquisitions)))
         ranges.extend(scan.mz_window or _NO_RANGE)
-        ranges.extend((scan.mz[0], scan.mz[-1]) if len(scan.mz) else _NO_RANGE)
+        if len(mz := scan.mz):
+            low, high = mz.item(0), mz.item(-1)  # NaN sorts last
+            if not math.isfinite(high - low):
+                raise ValueError(
+                    f"scan {scan.id or len(labels)} has m/z values that are not finite"
+                )
+            ranges.extend((low, high))
+        else:
+            ranges.extend(_NO_RANGE)
         writer.append(scan.between(*mz_range) if mz_range else scan)
     if not labels:
         raise ValueError(run.why_empty())
@@ -91,23 +98,31 @@ def _row_order(spool: Spool) -> Integers:
 
 def _frames(scans: Iterable[Scan]) -> Iterator[Scan]:
     """Join the drift bins of each mobility frame, which share their time, into one scan."""
+    bins: list[Scan] = []
+    for scan in scans:
+        is_bin = scan.mobility is not None and not isinstance(scan.mobility, np.ndarray)
+        if bins and not (is_bin and _frame_of(scan) == _frame_of(bins[0])):
+            yield _joined(bins)
+            bins = []
+        if is_bin and not math.isnan(scan.time):
+            bins.append(scan)
+        else:
+            yield scan
+    if bins:
+        yield _joined(bins)
 
-    def frame_of(scan: Scan) -> object:
-        if scan.mobility is None or isinstance(scan.mobility, np.ndarray) or math.isnan(scan.time):
-            return None
-        return scan.time, scan.position, acquisition_of(scan)[: len(Mode._fields)]
 
-    for frame, group in itertools.groupby(scans, frame_of):
-        if frame is None:
-            yield from group
-            continue
-        bins = list(group)
-        yield dataclasses.replace(
-            bins[0],
-            mz=np.concatenate([scan.mz for scan in bins]),
-            intensity=np.concatenate([scan.intensity for scan in bins]),
-            mobility=np.concatenate([np.full(len(scan.mz), scan.mobility) for scan in bins]),
-        )
+def _frame_of(scan: Scan) -> object:
+    return scan.time, scan.position, acquisition_of(scan)[: len(Mode._fields)]
+
+
+def _joined(bins: list[Scan]) -> Scan:
+    return dataclasses.replace(
+        bins[0],
+        mz=np.concatenate([scan.mz for scan in bins]),
+        intensity=np.concatenate([scan.intensity for scan in bins]),
+        mobility=np.concatenate([np.full(len(scan.mz), scan.mobility) for scan in bins]),
+    )
 
 
 def _choose(kinds: list[Kind], number: int | None) -> tuple[Kind, dict[str, Any]]:

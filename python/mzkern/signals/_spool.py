@@ -88,6 +88,19 @@ class Spool:
     def take(self, scans: Integers | slice) -> "Spool":
         return replace(self, scans=self.scans[scans])
 
+    @contextlib.contextmanager
+    def from_intensity(self, least: float) -> Iterator["Spool"]:
+        """Yield a copy with only the strong points, which is quicker to pass over."""
+        with contextlib.closing(_Column()) as mz, contextlib.closing(_Column()) as intensity:
+            scans, sizes = self.scans.copy(), []
+            for block in self.blocks(least):
+                mz.extend(block.mz)
+                intensity.extend(block.intensity)
+                sizes.append(np.diff(block.offsets))
+            scans["size"] = np.concatenate(sizes)
+            scans["start"] = np.cumsum(scans["size"]) - scans["size"]
+            yield Spool(scans, mz, intensity)
+
     def points(self, scan: int) -> tuple[Doubles, Doubles]:
         """Return the m/z values and intensities of one scan."""
         start, size = int(self.scans["start"][scan]), self.scans["size"][scan]
@@ -128,13 +141,10 @@ class SpoolWriter(contextlib.AbstractContextManager["SpoolWriter"]):
     def append(self, scan: Scan) -> None:
         """Centroid a scan if need be, and keep it."""
         mz, intensity, width, width_at = scan.mz, scan.intensity, 0.0, 0.0
-        if len(mz) and not (math.isfinite(mz[0]) and math.isfinite(mz[-1])):  # NaN sorts last
-            raise ValueError(f"{scan.id or 'a scan'} has m/z values that are not finite")
         if not scan.centroided and (found := centroids_of(scan)):
             mz, intensity, width, width_at = found
-        has_mobility = scan.mobility is not None
-        given = (scan.time, *(scan.position or _NO_POSITION), width, width_at, has_mobility)
-        self._add(mz, intensity, given)
+        x, y, z = scan.position or _NO_POSITION
+        self._add(mz, intensity, (scan.time, x, y, z, width, width_at, scan.mobility is not None))
 
     def append_like(self, record: Any, time: float, mz: Doubles, intensity: Doubles) -> None:
         """Keep centroids as a scan that is otherwise like a row of ``Spool.scans``."""

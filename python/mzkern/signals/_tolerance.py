@@ -119,7 +119,7 @@ def estimate_tolerance(spool: Spool) -> Tolerance:
     ppm = max(min(_SIGMAS * weak, _HIGHEST_PPM), floor, _LOWEST_PPM)
     tiers = _tiers(1e6 * scatter / followed_mz, intensity, max(floor, _STRONG_FLOOR_PPM), ppm)
     measured = len(scatter) or mostly_profile
-    if not measured and len(spool) > _NEIGHBOUR_COUNTS[0]:
+    if not measured and np.count_nonzero(spool.scans["size"]) > _NEIGHBOUR_COUNTS[0]:
         _warn_of_failure("no ion stays from one scan to the next", ppm)
     elif _SIGMAS * weak > _HIGHEST_PPM >= floor and not tiers:
         _warn_of_failure(f"even strong ions scatter widely, and weak ones by {weak:.0f} ppm", ppm)
@@ -155,7 +155,7 @@ def _tiers(scatter: Doubles, intensity: Doubles, floor: float, widest: float) ->
             ppm = max(ppm, _TIER_RATIO * tiers[-1].ppm)
         if _TIER_RATIO * ppm > widest:
             break
-        tiers.append(Tier(float(intensity[group[-1]]), ppm))
+        tiers.append(Tier(float(np.median(intensity[group])), ppm))
     return tuple(Tier(_rounded(least), _rounded(ppm)) for least, ppm in tiers)
 
 

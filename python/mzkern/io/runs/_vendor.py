@@ -87,8 +87,8 @@ class VendorSource(FileSource):
             findings = file.check()["findings"] if file.format in _QUIET_IF_CUT else []
         for finding in findings:
             is_cut = finding["code"] in ("truncated", "scan_count_mismatch")
-            # Agilent's profiles are large, and often deleted on purpose.
-            if is_cut and finding["severity"] == "error" and "holds no" not in finding["message"]:
+            # Agilent's profiles are often deleted on purpose. A block that is needed fails later.
+            if is_cut and finding["severity"] == "error" and "block" not in finding["message"]:
                 raise InputError(f"{self.path}: the data are cut short ({finding['message']})")
 
     def _warn_of_limits(self, file: Any) -> None:
