@@ -1,15 +1,17 @@
 """Finds the ions of a run on its summed spectrum, and gives each a window of m/z."""
 
+import functools
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mzkern._core import signals as _native
 from mzkern._typing import Booleans, Doubles, Integers
-from mzkern.signals._spool import Spool
+from mzkern.signals._spool import Block, Spool
 from mzkern.signals._tolerance import Tolerance
 
 # How far apart, in tolerances, the pieces of one wandering ion may lie. A tolerance that was
@@ -19,6 +21,8 @@ _REACH_IF_ESTIMATED, _REACH_IF_FIXED = 2.5, 1.5
 _NOMINAL_DA, _NOMINAL_SEPARATION = 0.25, 1.5
 # Two ions that come and go independently share about one scan for every two handovers.
 _HANDOVERS_PER_SHARED_SCAN = 5
+# In tolerances. The weak points of an ion have their mean far closer to it than this.
+_APART_FROM_KNOWN = 0.5
 
 _STREAK = 3  # scans in a row, which noise seldom fills at one m/z
 _LONGEST_NEEDED_STREAK = 5  # a narrow chromatographic peak must still pass
@@ -51,27 +55,43 @@ class _Found(NamedTuple):
     intensity: Doubles
 
 
+_NONE = _Found(*np.empty((4, 0)))
+_Blocks: TypeAlias = Callable[[], Iterator[Block]]
+
+
 def find_ions(spool: Spool, tolerance: Tolerance, min_scans: int | None, threshold: float) -> Ions:
     """Find the ions tier by tier: strong points place an ion, and weak ones then join it."""
     if not tolerance.tiers:
-        found = _find(spool, 0.0, tolerance, min_scans, threshold)
+        found = _find(spool, spool.blocks, tolerance, min_scans, threshold)
         windows = windows_between(found.lowest, found.highest, tolerance)
         return Ions(found.mz, *windows, found.intensity)
-    found = _Found(*np.empty((4, 0)))
-    *tiers, (_, widest) = tolerance.by_intensity()
+    found, above = _NONE, (math.inf, tolerance)
     with spool.from_intensity(tolerance.tiers[-1].intensity) as strong:
-        for least, narrower in tiers:
-            found = _with_new(found, _find(strong, least, narrower, None, 0), narrower)
-    found = _with_new(found, _find(spool, 0.0, widest, min_scans, 0), widest)
+        for least, own in tolerance.by_intensity():
+            blocks = functools.partial(_unclaimed, strong if least else spool, least, found, *above)
+            new = _find(spool, blocks, own, None if least else min_scans, 0)
+            found, above = _with_new(found, new, own), (least, own)
     low, high = windows_between(found.lowest, found.highest, tolerance)
-    tallies = _tally(spool, 0.0, low, high)
+    tallies = _tally(spool.blocks, low, high)
     kept = (tallies["highest"] >= threshold) & (tallies["scans"] >= (min_scans or 1))
     return Ions(found.mz, low, high, tallies["intensity"]).take(kept)
 
 
+def _unclaimed(
+    spool: Spool, least: float, known: _Found, strong: float, tolerance: Tolerance
+) -> Iterator[Block]:
+    """Yield the points from ``least`` up, less the strong ones of known ions, which hide others."""
+    low, high = windows_between(known.lowest, known.highest, tolerance)
+    for block in spool.blocks(least):
+        places = np.flatnonzero(block.intensity >= strong)
+        mz, kept = block.mz[places], np.ones(len(block.mz), bool)
+        kept[places] = np.searchsorted(low, mz, side="right") == np.searchsorted(high, mz)
+        yield block.where(kept)
+
+
 def _with_new(known: _Found, found: _Found, tolerance: Tolerance) -> _Found:
-    """Add the ions that have none of the known ones within their tolerance."""
-    reach = tolerance.at(found.mz)
+    """Add the ions that are more than the weak points of a known one."""
+    reach = _APART_FROM_KNOWN * tolerance.at(found.mz)
     known_below = np.searchsorted(known.highest, found.lowest - reach)
     is_new = known_below == np.searchsorted(known.lowest, found.highest + reach)
     both = np.concatenate([known, np.array(found)[:, is_new]], axis=1)
@@ -79,13 +99,13 @@ def _with_new(known: _Found, found: _Found, tolerance: Tolerance) -> _Found:
 
 
 def _find(
-    spool: Spool, least: float, tolerance: Tolerance, min_scans: int | None, threshold: float
+    spool: Spool, blocks: _Blocks, tolerance: Tolerance, min_scans: int | None, threshold: float
 ) -> _Found:
     """Seed on the summed spectrum, join the pieces of wandering ions, and drop the noise."""
-    seeds, chance = _seeds(spool, least, tolerance)
+    seeds, chance = _seeds(spool, blocks, tolerance)
     if not len(seeds):
-        return _Found(*np.empty((4, 0)))
-    tallies = _tally(spool, least, *windows_between(seeds, seeds, tolerance))
+        return _NONE
+    tallies = _tally(blocks, *windows_between(seeds, seeds, tolerance))
     stretchable = tolerance.source in ("estimated", "default")
     reach = tolerance.at(seeds) * (_REACH_IF_ESTIMATED if stretchable else _REACH_IF_FIXED)
     joined = _joined_to_next(seeds, reach, tallies)
@@ -120,16 +140,16 @@ def windows_between(
     return low, high
 
 
-def _seeds(spool: Spool, least: float, tolerance: Tolerance) -> tuple[Doubles, Doubles]:
+def _seeds(spool: Spool, blocks: _Blocks, tolerance: Tolerance) -> tuple[Doubles, Doubles]:
     summed = _native.SummedSpectrum(*spool.mz_range, tolerance.ppm * 1e-6, tolerance.da)
-    for block in spool.blocks(least):
+    for block in blocks():
         summed.add(*block)
     return summed.seeds(_NOMINAL_SEPARATION if tolerance.da >= _NOMINAL_DA else 1.0)
 
 
-def _tally(spool: Spool, least: float, low: Doubles, high: Doubles) -> dict[str, NDArray[Any]]:
+def _tally(blocks: _Blocks, low: Doubles, high: Doubles) -> dict[str, NDArray[Any]]:
     tallies = _native.WindowTallies(low, high)
-    for block in spool.blocks(least):
+    for block in blocks():
         tallies.add(*block)
     return tallies.columns()
 
