@@ -1,4 +1,4 @@
-"""Prints the tables of docs/mobility.md: how often simulated isomers pass the paper's three tests.
+"""Prints the tables of docs/accuracy.md: how often simulated isomers pass the paper's three tests.
 
 Usage: python bench/studies/mobility.py [--seeds N] [--first SEED] [CASE...]
 """
@@ -8,6 +8,7 @@ import os
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -26,12 +27,23 @@ CASES = {
     "nine background species, 1 bin": ({"background": 9}, False),
     "nine background species, 1 bin, count given": ({"background": 9}, True),
     "the same, tailing by 1 bin, count given": ({"background": 9, "tailing": 1.0}, True),
+    "nine background species of 8 to 150 ions": (
+        {"background": 9, "background_ions": (8, 150)},
+        False,
+    ),
+    "one species, 30% lost to dead time": ({"isomers": 1, "dead_time": 0.3}, False),
+    "one species, arrival by m/z over 0.5 bin": ({"isomers": 1, "arrival_spread": 0.5}, False),
+    "two isomers, 1 bin, with both": ({"dead_time": 0.3, "arrival_spread": 0.5}, False),
+    "10:1, 0.4 bin": ({"second": 0.1, "separation": 0.4}, False),
+    "30:1, 1 bin": ({"second": 1 / 30}, False),
+    "10:1, 2 bins, all fragments shared": ({"second": 0.1, "separation": 2.0, "shared": 40}, False),
 }
 METHODS = ("auto", "als", "simplisma")
 
 
-def trial(seed: int, arguments: dict[str, float], is_told: bool) -> list[bool]:
-    """Return whether each method passes, and whether the default found the true count."""
+def trial(seed: int, arguments: dict[str, Any], is_told: bool) -> list[float]:
+    """Return whether each method passes, and of the default whether it found the true count, and
+    the last isomer's share of the isomers' intensity over its true share."""
     truth = mobility_mixture(seed=seed, **arguments)
     pure = {str(isomer): truth.pure(isomer) for isomer in range(truth.isomers)}
     count = len(truth.apexes)
@@ -45,14 +57,23 @@ def trial(seed: int, arguments: dict[str, float], is_told: bool) -> list[bool]:
 
     with mock.patch("mzkern.workflows.mobility._resolve.fit_shapes", search_once):
         results = [
-            mobility.resolve(truth.traces, n_components=count if is_told else None, method=method)
+            mobility.resolve(
+                truth.traces, n_components=count if is_told else None, method=method, threads=1
+            )
             for method in METHODS
         ]
     passes = [
         mobility.validate(result, pure).passed and (count > 1 or len(result.components) == 1)
         for result in results
     ]
-    return [*passes, sum(window.n_found for window in results[0].windows) == count]
+    default = results[0]
+    found = [
+        default.components[verdict.component - 1].intensity if verdict.component else 0.0
+        for verdict in mobility.validate(default, pure).verdicts
+    ]
+    true = [isomer.intensity.sum() for isomer in pure.values()]
+    is_counted = sum(window.n_found for window in default.windows) == count
+    return [*passes, is_counted, found[-1] / sum(found) / (true[-1] / sum(true))]
 
 
 def print_peptides(path: Path) -> None:
@@ -71,12 +92,19 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore", MzkernWarning)
 
-    print("| simulated case | default | `als` | `simplisma`, the paper's | true count found |")
-    print("|---|---|---|---|---|")
+    print(
+        "| simulated case | default | `als` | `simplisma`, the paper's | true count found "
+        "| amount, median | amount within 20% |\n|---|---|---|---|---|---|---|"
+    )
     for row, (name, case) in enumerate(CASES.items(), start=1):
         if row in (options.cases or [row]):
             seeds = range(options.first, options.first + options.seeds)
-            shares = np.mean([trial(seed, *case) for seed in seeds], axis=0)
+            *outcomes, amounts = np.transpose([trial(seed, *case) for seed in seeds])
+            shares = [
+                *np.mean(outcomes, axis=1),
+                np.median(amounts),
+                np.mean(abs(amounts - 1) < 0.2),
+            ]
             print(f"| {name} | {' | '.join(f'{share:.0%}' for share in shares)} |", flush=True)
     if (folder := os.environ.get("MZKERN_TEST_DATA")) and not options.cases:
         print_peptides(Path(folder, "unmixing", "peptides_mobility.npz"))

@@ -2,36 +2,33 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 #include <cmath>
 #include <functional>
 #include <limits>
 #include <numeric>
 
+#include "mobility/sets.hpp"
 #include "runtime/simd.hpp"
 
 namespace mzkern::MZKERN_ISA {
 namespace {
 
-using namespace mobility;
+using namespace channel_sets;
 using V = Vec<double>;
 constexpr int kWidth = kLanes<double>;
+constexpr int kRowsAtOnce = std::min(kWidth, 4);
 
 // A profile that is less likely than this to be in a channel is not moved by it.
 constexpr double kNegligible = 1e-4;
-// Most sets are less likely than this, and add nothing to an expectation.
-constexpr double kRounding = 1e-12;
-// Keeps the tail power of a hopeless fit above the smallest double.
-constexpr double kWorstMisfit = 1e9;
+// A species with less than this share of a channel, or less likely in it, adds nothing to the
+// curvature.
+constexpr double kFaintShare = 1e-3, kUnlikely = 0.03;
 
-using Row = std::array<double, kShortlist>;
-
-// Members are places on the shortlist.
-struct Set {
-  int size;
-  std::array<int, 3> members;
-  std::array<double, 3> amounts;
-  double misfit, probability;
+// Expectations over all sets of a channel, by place on the shortlist.
+struct Moments {
+  double trust = 0;
+  Row member{}, amounts{}, trusted_amounts{};
+  std::array<Row, kShortlist> trusted_products{};
 };
 
 double dot(const double* a, const double* b, Index length) {
@@ -41,13 +38,6 @@ double dot(const double* a, const double* b, Index length) {
   double sum = sum_of_lanes(sums);
   for (; i < length; ++i) sum += a[i] * b[i];
   return sum;
-}
-
-double tail_law(double misfit) {
-  static_assert(std::has_single_bit(unsigned{kTailPower}));
-  double value = kMisfitScale / (kMisfitScale + misfit);
-  for (int power = 1; power < kTailPower; power *= 2) value *= value;
-  return value;
 }
 
 // One worker's state. The metric is applied by lengthening each vector with its products with the
@@ -61,41 +51,56 @@ class ChannelFit {
         length_(bins_ + kDistortions),
         padded_(round_up(species.count, kWidth)),
         listed_(static_cast<int>(std::min<Index>(species.count, kShortlist))),
+        slope_count_(kOwnSlopes + species.shared_slopes),
+        most_columns_(round_up((1 + kOwnSlopes) * listed_ + species.shared_slopes, kWidth)),
         weights_(length_, -1.0),
         trace_(length_),
         weighted_trace_(length_),
-        profiles_(species.levels * length_ * padded_),
+        residual_(length_),
+        profiles_(length_ * padded_),
         shortlisted_(length_),
-        slopes_(length_ * (kSlopes + 1)),
+        shared_slopes_(species.count * bins_ * species.shared_slopes),
+        columns_(length_ * most_columns_),
+        normal_(most_columns_ * most_columns_),
         overlap_(padded_),
         norm_(padded_),
         cross_(padded_),
         merit_(species.count),
-        order_(species.count) {
-    const double* value = species.profiles;
-    for (level_ = 0; level_ < species.levels; ++level_) {
-      for (Index k = 0; k < species.count; ++k) {
-        for (Index bin = 0; bin < bins_; ++bin) profiles_at(bin)[k] = *value++;
+        order_(species.count),
+        weigher_(species) {
+    double* shared = shared_slopes_.data();
+    for (Index k = 0; k < species.count; ++k) {
+      for (Index bin = 0; bin < bins_; ++bin) {
+        profiles_at(bin)[k] = species.profiles[k * bins_ + bin];
+        for (Index s = kOwnSlopes; s < slope_count_; ++s) *shared++ = slope(k, s)[bin];
       }
     }
+    products_.listed = listed_;
   }
 
-  // Returns the channel's evidence.
-  double explain(Index channel, double* amounts, Tally& tally) {
+  void explain(Index channel, const Findings& findings, Tally& tally) {
     project(channel);
     draw_shortlist();
-    form_gram();
-    fit_sets();
-    return take_expectations(amounts, tally);
+    form_products(channel);
+    Moments moments;
+    findings.evidence[channel] = take_expectations(weigher_.weigh(products_), moments, tally);
+    for (int a = 0; a < listed_; ++a) {
+      findings.presence[channel * species_.count + order_[a]] = moments.member[a];
+      findings.amounts[channel * species_.count + order_[a]] = moments.amounts[a];
+      if (moments.member[a] > kNegligible) add_gradient(a, moments, tally);
+    }
+    add_curvature(moments, tally);
   }
 
  private:
-  double* profiles_at(Index place) {
-    return profiles_.data() + (level_ * length_ + place) * padded_;
+  double* profiles_at(Index place) { return profiles_.data() + place * padded_; }
+
+  const double* slope(Index k, Index s) const {
+    return species_.slopes + (k * slope_count_ + s) * bins_;
   }
 
-  double prior(int a, int b) const {
-    return species_.prior[order_[a] * species_.count + order_[b]];
+  Index parameter(Index k, Index s) const {
+    return s < kOwnSlopes ? k * kOwnSlopes + s : (species_.count - 1) * kOwnSlopes + s;
   }
 
   void lengthen(const double* vector, double* lengthened) const {
@@ -107,13 +112,13 @@ class ChannelFit {
 
   // Takes up a channel, and finds each profile's norm and its overlap with the trace.
   void project(Index channel) {
-    level_ = channels_.levels[channel];
-    stiffness_ = channels_.stiffness[channel];
+    products_.log_total = channels_.log_totals[channel];
+    products_.stiffness = channels_.stiffness[channel];
     distortions_ = channels_.distortions + channel * kDistortions * bins_;
     std::copy_n(channels_.weights + channel * bins_, bins_, weights_.begin());
     lengthen(channels_.traces + channel * bins_, trace_.data());
     std::ranges::transform(trace_, weights_, weighted_trace_.begin(), std::multiplies{});
-    trace_norm_ = dot(trace_.data(), weighted_trace_.data(), length_);
+    products_.trace_norm = dot(trace_.data(), weighted_trace_.data(), length_);
     for (Index k = 0; k < padded_; k += kWidth) {
       V overlap{}, norm{}, products[kDistortions]{};
       const auto add = [&](Index place, V values) {
@@ -170,7 +175,7 @@ class ChannelFit {
     promote(kBestAlone, kShortlist);
   }
 
-  void form_gram() {
+  void form_products(Index channel) {
     for (Index place = 0; place < length_; ++place) {
       for (int a = 0; a < listed_; ++a) shortlisted_[place][a] = profiles_at(place)[order_[a]];
     }
@@ -181,92 +186,32 @@ class ChannelFit {
         const V weighted = weights_[place] * load(&row[b]);
         for (int a = 0; a < kShortlist; ++a) sums[a] += row[a] * weighted;
       }
-      for (int a = 0; a < kShortlist; ++a) store(&gram_[a][b], sums[a]);
+      for (int a = 0; a < kShortlist; ++a) store(&products_.gram[a][b], sums[a]);
     }
-    for (int a = 0; a < listed_; ++a) right_[a] = overlap_[order_[a]];
-  }
-
-  void keep(Set set, double weight) {
-    double misfit = trace_norm_;
-    for (int i = 0; i < set.size; ++i) misfit -= set.amounts[i] * right_[set.members[i]];
-    set.misfit = std::clamp(misfit, 0.0, kWorstMisfit);
-    set.probability = weight * tail_law(set.misfit);
-    sets_.push_back(set);
-  }
-
-  void fit_single(int a) {
-    if (right_[a] > 0 && gram_[a][a] > 0)
-      keep({1, {a}, {right_[a] / gram_[a][a]}, 0, 0}, prior(a, a));
-  }
-
-  // Cramer's rule, here and for triples: the sum of the cofactors also gives the Occam factor.
-  void fit_pair(int a, int b) {
-    const double half = stiffness_ / 2;
-    const double aa = gram_[a][a] + half, bb = gram_[b][b] + half, ab = gram_[a][b] - half;
-    const double x = bb * right_[a] - ab * right_[b], y = aa * right_[b] - ab * right_[a];
-    const double determinant = aa * bb - ab * ab, cofactors = aa + bb - 2 * ab;
-    if (!(x > 0 && y > 0 && determinant > 0 && cofactors > 0)) return;
-    const double occam = std::sqrt(2 * stiffness_ / cofactors);
-    keep({2, {a, b}, {x / determinant, y / determinant}, 0, 0}, prior(a, b) * occam);
-  }
-
-  void fit_triple(int a, int b, int c) {
-    const double third = stiffness_ / 3;
-    const double aa = gram_[a][a] + 2 * third, ab = gram_[a][b] - third;
-    const double bb = gram_[b][b] + 2 * third, ac = gram_[a][c] - third;
-    const double cc = gram_[c][c] + 2 * third, bc = gram_[b][c] - third;
-    const double caa = bb * cc - bc * bc, cab = ac * bc - ab * cc;
-    const double cbb = aa * cc - ac * ac, cac = ab * bc - ac * bb;
-    const double ccc = aa * bb - ab * ab, cbc = ab * ac - aa * bc;
-    const double x = caa * right_[a] + cab * right_[b] + cac * right_[c];
-    const double y = cab * right_[a] + cbb * right_[b] + cbc * right_[c];
-    const double z = cac * right_[a] + cbc * right_[b] + ccc * right_[c];
-    if (!(std::min({x, y, z}) > 0)) return;
-    const double determinant = aa * caa + ab * cab + ac * cac;
-    const double cofactors = caa + cbb + ccc + 2 * (cab + cac + cbc);
-    if (!(determinant > 0 && cofactors > 0)) return;
-    const double occam = stiffness_ * std::sqrt(3 / cofactors), scale = 1 / determinant;
-    keep({3, {a, b, c}, {x * scale, y * scale, z * scale}, 0, 0},
-         species_.triple_prior * (prior(a, b) + prior(a, c) + prior(b, c)) * occam);
-  }
-
-  void fit_sets() {
-    sets_.clear();
-    keep({}, species_.empty_prior);
     for (int a = 0; a < listed_; ++a) {
-      fit_single(a);
-      for (int b = a + 1; b < listed_; ++b) {
-        fit_pair(a, b);
-        for (int c = b + 1; c < listed_; ++c) fit_triple(a, b, c);
+      products_.right[a] = overlap_[order_[a]];
+      products_.species[a] = order_[a];
+      products_.affinities[a] = species_.affinities[channel * species_.count + order_[a]];
+      for (int b = 0; b < listed_; ++b) {
+        products_.prior[a][b] = species_.prior[order_[a] * species_.count + order_[b]];
       }
     }
   }
 
-  double take_expectations(double* amounts, Tally& tally) {
+  double take_expectations(const std::vector<Set>& sets, Moments& moments, Tally& tally) const {
     const Index count = species_.count;
     double total = 0;
-    for (const Set& set : sets_) total += set.probability;
-
-    // `pull` and `products` are moments of the amounts, weighted by the slope of the tail law.
-    Row member{}, without{}, pull{};
-    std::array<Row, kShortlist> products{};
-    std::fill_n(amounts, count, 0.0);
-    for (const Set& set : sets_) {
-      Row absent;
-      absent.fill(set.probability);
-      for (int i = 0; i < set.size; ++i) absent[set.members[i]] = 0;
-      for (int a = 0; a < kShortlist; ++a) without[a] += absent[a];
-      if (set.probability < kRounding * total) continue;
-
+    for (const Set& set : sets) total += set.probability;
+    for (const Set& set : sets) {
       const double share = set.probability / total;
-      const double trust = share * 2 * kTailPower / (kMisfitScale + set.misfit);
+      moments.trust += share * set.trust;
       for (int i = 0; i < set.size; ++i) {
         const int a = set.members[i];
-        member[a] += share;
-        amounts[order_[a]] += share * set.amounts[i];
-        pull[a] += trust * set.amounts[i];
+        moments.member[a] += share;
+        moments.amounts[a] += share * set.amounts[i];
+        moments.trusted_amounts[a] += share * set.trusted_amounts[i];
         for (int j = 0; j < set.size; ++j) {
-          products[a][set.members[j]] += trust * set.amounts[i] * set.amounts[j];
+          moments.trusted_products[a][set.members[j]] += share * set.trusted_products[i][j];
         }
       }
       if (set.size == 3) {
@@ -277,42 +222,97 @@ class ChannelFit {
         if (first != last) tally.sets[last * count + first] += share;
       }
     }
-    for (int a = 0; a < listed_; ++a) {
-      tally.members[order_[a]] += member[a];
-      if (member[a] < kNegligible) continue;
-      tally.need[order_[a]] += std::log(total) - std::log(without[a]);
-      add_derivatives(a, pull[a], products[a], tally);
-    }
     return std::log(total);
   }
 
-  void add_derivatives(int a, double pull, const Row& products, Tally& tally) {
-    const Index k = order_[a];
-    double* const slope[kSlopes] = {slopes_.data(), slopes_.data() + length_};
-    double* const weighted = slopes_.data() + kSlopes * length_;
-    for (int s = 0; s < kSlopes; ++s) {
-      lengthen(species_.slopes + ((level_ * species_.count + k) * kSlopes + s) * bins_, slope[s]);
+  void add_gradient(int a, const Moments& moments, Tally& tally) {
+    for (Index place = 0; place < length_; ++place) {
+      const double fitted =
+          dot(shortlisted_[place].data(), moments.trusted_products[a].data(), kShortlist);
+      residual_[place] = weights_[place] * (moments.trusted_amounts[a] * trace_[place] - fitted);
     }
-    Row overlaps[kSlopes]{};  // of each slope with the shortlist
-    double square[kSlopes][kSlopes];
-    for (int s = 0; s < kSlopes; ++s) {
-      std::transform(weights_.begin(), weights_.end(), slope[s], weighted, std::multiplies{});
-      for (int b = 0; b < listed_; b += kWidth) {
-        V sum{};
-        for (Index place = 0; place < length_; ++place) {
-          sum += weighted[place] * load(&shortlisted_[place][b]);
+    for (int kind = 0; kind < kDistortions; ++kind) {
+      const double along = residual_[bins_ + kind], *distortion = distortions_ + kind * bins_;
+      for (Index bin = 0; bin < bins_; ++bin) residual_[bin] += along * distortion[bin];
+    }
+    for (Index s = 0; s < slope_count_; ++s) {
+      tally.gradient[parameter(order_[a], s)] += dot(slope(order_[a], s), residual_.data(), bins_);
+    }
+  }
+
+  // Fills `columns_` with the change of the fitted trace by the log amount of each species that is
+  // present, and then by each of `parameters_`. Returns how many are present.
+  int form_columns(const Moments& moments) {
+    const double least = kFaintShare * std::reduce(moments.amounts.begin(), moments.amounts.end());
+    int present[kShortlist], count = 0;
+    for (int a = 0; a < listed_; ++a) {
+      if (moments.amounts[a] > least && moments.member[a] > kUnlikely) present[count++] = a;
+    }
+    parameters_.clear();
+    for (int i = 0; i < count; ++i) {
+      for (Index s = 0; s < kOwnSlopes; ++s)
+        parameters_.push_back(parameter(order_[present[i]], s));
+    }
+    for (Index s = kOwnSlopes; s < slope_count_; ++s) parameters_.push_back(parameter(0, s));
+
+    const Index shared = species_.shared_slopes, size = count + std::ssize(parameters_);
+    std::ranges::fill(columns_, 0.0);
+    for (Index bin = 0; bin < bins_; ++bin) {
+      double* const row = &columns_[bin * most_columns_];
+      for (int i = 0; i < count; ++i) {
+        const Index k = order_[present[i]];
+        const double amount = moments.amounts[present[i]];
+        const double* const slopes = shared_slopes_.data() + (k * bins_ + bin) * shared;
+        row[i] = amount * profiles_at(bin)[k];
+        for (Index s = 0; s < kOwnSlopes; ++s) {
+          row[count + i * kOwnSlopes + s] = amount * slope(k, s)[bin];
         }
-        store(&overlaps[s][b], sum);
+        for (Index s = 0; s < shared; ++s) row[size - shared + s] += amount * slopes[s];
       }
-      for (int t = 0; t < kSlopes; ++t) square[s][t] = dot(weighted, slope[t], length_);
-      tally.gradient[k * kSlopes + s] += pull * dot(weighted, trace_.data(), length_) -
-                                         dot(overlaps[s].data(), products.data(), kShortlist);
     }
-    for (int s = 0; s < kSlopes; ++s) {
-      for (int t = 0; t < kSlopes; ++t) {
-        // What a change of the amount would absorb is projected out.
-        tally.curvature[(k * kSlopes + s) * kSlopes + t] +=
-            products[a] * (square[s][t] - overlaps[s][a] * overlaps[t][a] / gram_[a][a]);
+    for (int kind = 0; kind < kDistortions; ++kind) {
+      for (Index column = 0; column < size; column += kWidth) {
+        V sum{};
+        for (Index bin = 0; bin < bins_; ++bin) {
+          sum += distortions_[kind * bins_ + bin] * load(&columns_[bin * most_columns_ + column]);
+        }
+        store(&columns_[(bins_ + kind) * most_columns_ + column], sum);
+      }
+    }
+    return count;
+  }
+
+  // What a change of the amounts would absorb is eliminated, each being free by its own size.
+  void add_curvature(const Moments& moments, Tally& tally) {
+    const Index amounts = form_columns(moments), size = amounts + std::ssize(parameters_);
+    const auto normal = [&](Index row) { return &normal_[row * most_columns_]; };
+    for (Index row = 0; row < size; row += kRowsAtOnce) {  // the upper triangle
+      for (Index column = row / kWidth * kWidth; column < size; column += kWidth) {
+        V sums[kRowsAtOnce]{};
+        for (Index place = 0; place < length_; ++place) {
+          const double* const values = &columns_[place * most_columns_];
+          const V weighted = weights_[place] * load(values + column);
+          for (int i = 0; i < kRowsAtOnce; ++i) sums[i] += values[row + i] * weighted;
+        }
+        for (int i = 0; i < kRowsAtOnce; ++i)
+          store(normal(row + i) + column, moments.trust * sums[i]);
+      }
+    }
+    for (Index pivot = 0; pivot < amounts; ++pivot) {
+      const double inverse = 1 / (normal(pivot)[pivot] + 1);
+      for (Index row = pivot + 1; row < size; ++row) {
+        const double factor = normal(pivot)[row] * inverse;
+        for (Index column = row / kWidth * kWidth; column < size; column += kWidth) {
+          store(normal(row) + column,
+                load(normal(row) + column) - factor * load(normal(pivot) + column));
+        }
+      }
+    }
+    for (Index row = amounts; row < size; ++row) {
+      double* const sums = &tally.curvature[parameters_[row - amounts] * species_.parameters()];
+      sums[parameters_[row - amounts]] += normal(row)[row] / 2;  // `explain` adds the transpose
+      for (Index column = row + 1; column < size; ++column) {
+        sums[parameters_[column - amounts]] += normal(row)[column];
       }
     }
   }
@@ -321,19 +321,20 @@ class ChannelFit {
   const Species& species_;
   const Index bins_, length_, padded_;
   const int listed_;
+  const Index slope_count_, most_columns_;
 
-  Index level_ = 0;
   const double* distortions_ = nullptr;
-  double stiffness_ = 0, trace_norm_ = 0;
-  std::vector<double> weights_, trace_, weighted_trace_;
-  std::vector<double> profiles_;  // levels x length x padded species
-  std::vector<Row> shortlisted_;  // length x kShortlist
-  std::vector<double> slopes_;    // kSlopes x length, and room for one of them weighted
+  std::vector<double> weights_, trace_, weighted_trace_, residual_;
+  std::vector<double> profiles_;       // length x padded species
+  std::vector<Row> shortlisted_;       // length x kShortlist
+  std::vector<double> shared_slopes_;  // species x bins x shared slopes
+  std::vector<double> columns_;        // length x most columns
+  std::vector<double> normal_;         // most columns x most columns
   std::vector<double> overlap_, norm_, cross_, merit_;
   std::vector<Index> order_;  // the shortlist comes first
-  std::array<Row, kShortlist> gram_{};
-  Row right_{};
-  std::vector<Set> sets_;
+  std::vector<Index> parameters_;
+  Products products_{};
+  Weigher weigher_;
 };
 
 }  // namespace
@@ -343,14 +344,14 @@ namespace mzkern::mobility {
 
 template <Isa>
 void explain_range(const Channels& channels, const Species& species, Index first, Index end,
-                   std::span<double> evidence, std::span<double> amounts, Tally& tally) {
+                   const Findings& findings, Tally& tally) {
   MZKERN_ISA::ChannelFit fit(channels, species);
   for (Index channel = first; channel < end; ++channel) {
-    evidence[channel] = fit.explain(channel, &amounts[channel * species.count], tally);
+    fit.explain(channel, findings, tally);
   }
 }
 
 template void explain_range<MZKERN_ISA::kIsa>(const Channels&, const Species&, Index, Index,
-                                              std::span<double>, std::span<double>, Tally&);
+                                              const Findings&, Tally&);
 
 }  // namespace mzkern::mobility

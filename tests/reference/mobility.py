@@ -1,4 +1,4 @@
-"""The sets of a channel, weighed with dense matrices and one linear solve each."""
+"""The sets of a channel, weighed with dense matrices and a fine grid of ratios."""
 
 import itertools
 
@@ -28,84 +28,100 @@ def shortlist(trace, metric, profiles):
     return (ranked[:BEST_ALONE] + rest)[:SHORTLIST]
 
 
-def weigh_sets(trace, metric, stiffness, profiles, prior, triple_prior, empty_prior):
-    """Yield the members, amounts, misfit and probability of each set that is not ruled out."""
+def ratio_nodes(trace, metric, basis, expected, steepness):
+    """Return a pair's amounts on a grid of log ratios, each with its share of the prior."""
+    logs, step = np.linspace(-14, 14, 1401, retstep=True)
+    mixes = np.stack([1 / (1 + np.exp(logs)), 1 / (1 + np.exp(-logs))], axis=1)
+    forms = mixes @ basis
+    totals = np.maximum(forms @ metric @ trace, 0) / ((forms @ metric) * forms).sum(axis=1)
+    density = steepness / 4 / np.cosh(steepness * (logs - expected) / 2) ** 2
+    return totals[:, None] * mixes, density * step
 
-    def law(misfit):
-        return (1 + misfit / MISFIT_SCALE) ** -TAIL_POWER
 
-    yield [], np.empty(0), trace @ metric @ trace, empty_prior * law(trace @ metric @ trace)
-    for size in (1, 2, 3):
+def triple_node(trace, metric, basis, stiffness, strengths):
+    """Return a triple's best amounts, Laplace's factor, and the misfit that its prior adds."""
+    normal = basis @ metric @ basis.T + stiffness * (np.eye(3) - 1 / 3)
+    amounts = np.linalg.solve(normal, basis @ metric @ trace)
+    if amounts.min() <= 0:
+        return amounts[None], np.zeros(1), 0.0
+    transfers = np.linalg.svd(np.ones((1, 3)))[2][1:]
+    occam = np.linalg.det(transfers @ normal @ transfers.T / stiffness) ** -0.5
+    density = (amounts.sum() / (amounts / strengths).sum()) ** 3 / strengths.prod()
+    return amounts[None], np.minimum([occam * density], 1), stiffness * 3 * amounts.var()
+
+
+def weigh_sets(channel, metric, problem):
+    """Yield each set's members and, for each of its nodes, amounts, probability and trust."""
+    trace, profiles, prior = problem["traces"][channel], problem["profiles"], problem["prior"]
+    for size in range(4):
         for chosen in itertools.combinations(shortlist(trace, metric, profiles), size):
-            members = list(chosen)
-            basis = profiles[members]
-            normal = basis @ metric @ basis.T + stiffness * (np.eye(size) - 1 / size)
-            amounts = np.linalg.solve(normal, basis @ metric @ trace)
-            if amounts.min() <= 0:
-                continue
-            residual = trace - amounts @ basis
-            misfit = residual @ metric @ residual + stiffness * size * amounts.var()
-            # The volume of the fit over that of the prior, among amounts of the same total.
-            transfers = np.linalg.svd(np.ones((1, size)))[2][1:]
-            occam = np.linalg.det(transfers @ normal @ transfers.T / stiffness) ** -0.5
-            if size == 3:
-                odds = triple_prior * sum(
-                    prior[pair] for pair in itertools.combinations(members, 2)
-                )
+            members, stiff = list(chosen), 0.0
+            basis, strengths = profiles[members], np.exp(problem["log_strengths"][members])
+            if size == 0:
+                amounts, odds = np.empty((1, 0)), np.array([problem["empty_prior"]])
+            elif size == 1:
+                amounts = basis @ metric @ trace / (basis @ metric @ basis.T)
+                odds = prior[members, members] * (amounts[0] > 0)
+            elif size == 2:
+                excess = np.clip(problem["log_totals"][channel] - np.log(strengths.sum()), -2, 2)
+                expected = np.log(strengths[1] / strengths[0])
+                expected += problem["independence"] * excess * np.tanh(expected / 2)
+                steepness = problem["half_steepness"] / 2
+                amounts, odds = ratio_nodes(trace, metric, basis, expected, steepness)
+                odds *= prior[chosen] * amounts.any()
             else:
-                odds = prior[members[0], members[-1]]
-            yield members, amounts, misfit, odds * occam * law(misfit)
+                stiffness = problem["stiffness"][channel]
+                amounts, odds, stiff = triple_node(trace, metric, basis, stiffness, strengths)
+                pairs = itertools.combinations(members, 2)
+                odds *= problem["triple_prior"] * sum(prior[pair] for pair in pairs)
+            if members:
+                odds = odds * problem["affinities"][channel, members[strengths.argmax()]]
+            residuals = trace - amounts @ basis
+            misfit = ((residuals @ metric) * residuals).sum(axis=1) + stiff
+            law = (1 + misfit / MISFIT_SCALE) ** -TAIL_POWER
+            yield members, amounts, odds * law, 2 * TAIL_POWER / (MISFIT_SCALE + misfit)
 
 
-def explain(
-    traces,
-    weights,
-    distortions,
-    stiffness,
-    levels,
-    profiles,
-    slopes,
-    prior,
-    triple_prior,
-    empty_prior,
-):
+def explain(**problem):
     """Return what the kernel returns."""
-    count = profiles.shape[1]
+    traces, profiles, slopes = problem["traces"], problem["profiles"], problem["slopes"]
+    count, shared = len(profiles), slopes.shape[1] - 2
+    # Species x parameters x bins: each profile's slope by every parameter.
+    jacobian = np.zeros((count, 2 * count + shared, traces.shape[1]))
+    for k in range(count):
+        jacobian[k, [2 * k, 2 * k + 1, *range(2 * count, 2 * count + shared)]] = slopes[k]
     result = {
         "evidence": np.zeros(len(traces)),
         "amounts": np.zeros((len(traces), count)),
+        "presence": np.zeros((len(traces), count)),
         "sets": np.zeros((count, count)),
         "triples": 0.0,
-        "members": np.zeros(count),
-        "need": np.zeros(count),
-        "gradient": np.zeros((count, 2)),
-        "curvature": np.zeros((count, 2, 2)),
+        "gradient": np.zeros(2 * count + shared),
+        "curvature": np.zeros((2 * count + shared,) * 2),
     }
-    for channel, (trace, level) in enumerate(zip(traces, levels, strict=True)):
-        metric = np.diag(weights[channel]) - distortions[channel].T @ distortions[channel]
-        forms = profiles[level]
-        sets = list(
-            weigh_sets(trace, metric, stiffness[channel], forms, prior, triple_prior, empty_prior)
-        )
-        total = sum(probability for *_, probability in sets)
+    for channel, trace in enumerate(traces):
+        distortions = problem["distortions"][channel]
+        metric = np.diag(problem["weights"][channel]) - distortions.T @ distortions
+        sets = list(weigh_sets(channel, metric, problem))
+        total, trusted = sum(probability.sum() for _, _, probability, _ in sets), 0.0
         result["evidence"][channel] = np.log(total)
-        for k in range(count):
-            without = sum(probability for members, *_, probability in sets if k not in members)
-            result["need"][k] += np.log(total / without)
-        for members, amounts, misfit, probability in sets:
-            share = probability / total
-            result["amounts"][channel, members] += share * amounts
-            result["members"][members] += share
+        for members, amounts, probability, trust in sets:
+            shares = probability / total
+            trusted += shares @ trust
+            result["amounts"][channel, members] += shares @ amounts
+            result["presence"][channel, members] += shares.sum()
             if len(members) == 3:
-                result["triples"] += share
+                result["triples"] += shares.sum()
             elif members:
                 for pair in {(members[0], members[-1]), (members[-1], members[0])}:
-                    result["sets"][pair] += share
-            trust = share * 2 * TAIL_POWER / (MISFIT_SCALE + misfit)
-            residual = trace - amounts @ forms[members]
-            for k, amount in zip(members, amounts, strict=True):
-                slope, form = slopes[level, k], forms[k]
-                result["gradient"][k] += trust * amount * slope @ metric @ residual
-                free = slope - np.outer(slope @ metric @ form / (form @ metric @ form), form)
-                result["curvature"][k] += trust * amount**2 * free @ metric @ free.T
+                    result["sets"][pair] += shares.sum()
+            pulls = (amounts.T * shares * trust) @ (trace - amounts @ profiles[members]) @ metric
+            result["gradient"] += np.einsum("kpb,kb->p", jacobian[members], pulls)
+
+        amounts = result["amounts"][channel]
+        held = amounts * (amounts > 1e-3 * amounts.sum()) * (result["presence"][channel] > 0.03)
+        moves, parts = np.einsum("k,kpb->pb", held, jacobian), held[:, None] * profiles
+        metric *= trusted
+        absorbed = np.linalg.solve(parts @ metric @ parts.T + np.eye(count), parts @ metric)
+        result["curvature"] += moves @ (metric - metric @ parts.T @ absorbed) @ moves.T
     return result

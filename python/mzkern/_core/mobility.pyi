@@ -1,6 +1,6 @@
 from typing import Any
 
-from mzkern._typing import Doubles, Integers
+from mzkern._typing import Doubles
 
 TAIL_POWER: int
 MISFIT_SCALE: float
@@ -10,9 +10,13 @@ def explain(
     weights: Doubles,
     distortions: Doubles,
     stiffness: Doubles,
-    levels: Integers,
+    log_totals: Doubles,
     profiles: Doubles,
     slopes: Doubles,
+    log_strengths: Doubles,
+    affinities: Doubles,
+    half_steepness: int,
+    independence: float,
     prior: Doubles,
     triple_prior: float,
     empty_prior: float,

@@ -87,3 +87,29 @@ def test_timstof_frames_keep_all_their_signal(data_dir):
     for level, traces in ((1, low), (2, high)):
         total = sum(scan.intensity.sum() for scan in run.select(ms_level=level))
         assert traces.intensity.sum() == pytest.approx(total)
+
+
+ENVELOPE = 556.2766 + 1.00335 * np.arange(5), np.array([1, 0.33, 0.07, 0.012, 0.002])
+
+
+def profile_frame(random, error, centroided):
+    """One species' five isotope peaks on a TOF's grid, with empty points left out."""
+    grid = np.arange(23.5, 23.75, 1e-4) ** 2 * (1 + error)
+    spectrum = np.exp(-0.5 * ((grid[:, None] - ENVELOPE[0]) / 0.015) ** 2) @ ENVELOPE[1]
+    counts = random.poisson(np.outer(3000 * np.exp(-0.5 * (np.arange(-8, 9) / 2) ** 2), spectrum))
+    rows, columns = np.nonzero(counts)
+    drifts = 2 + 0.069 * rows
+    return Scan(grid[columns], counts[rows, columns], mobility=drifts, centroided=centroided)
+
+
+@pytest.mark.parametrize("centroided", [False, None])
+@pytest.mark.parametrize("drift", [0, 1.3e-6], ids=["one grid", "recalibrated frames"])
+def test_a_profile_gives_one_channel_a_mass_peak(centroided, drift):
+    random = np.random.default_rng(0)
+    frames = [profile_frame(random, drift * number, centroided) for number in range(6)]
+    high, _ = drift_traces(Run(frames))
+    np.testing.assert_allclose(high.mz, ENVELOPE[0], rtol=3e-6)
+    assert high.intensity.sum() == sum(scan.intensity.sum() for scan in frames)
+    np.testing.assert_allclose(
+        high.intensity.sum(0) / high.intensity[:, 0].sum(), ENVELOPE[1], 0.05
+    )

@@ -279,3 +279,8 @@ def test_an_isomer_a_tenth_of_a_bin_from_another_species(seed):
     truth = mobility_mixture(seed=seed, background=9)
     assert np.abs(truth.apexes[2:] - truth.apexes[1]).min() < 0.12 * BIN
     assert all(v.passed for v in verdicts(truth, resolve(truth.traces, n_components=11)))
+
+
+def test_a_broad_saturated_envelope_is_one_component(peptides):
+    part = peptides.take(scans=slice(126, 150), ions=np.abs(peptides.mz - 769) < 8)
+    assert len(resolve(part).components) == 1

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,12 +28,14 @@ from mzkern.io import RUN_FORMATS, open_source, read_drift_table, write_factor_t
 from mzkern.signals import IonTraces, Run
 
 if TYPE_CHECKING:
-    from mzkern.workflows.mobility import Resolution, Validation
+    from mzkern.workflows.mobility import Resolution, Validation, Window
 
 _LISTED_APEXES = 12
+_SURE = 0.9
+_NOTABLE_SCATTER = 0.1  # sigmas
 
 
-@click.command("mobility")
+@click.command("mobility", epilog="Example: mzkern mobility run.mzML --time-range 630 690 -o out")
 @input_files
 @output_folder
 @click.option(
@@ -140,7 +142,7 @@ def _read(path: Path, reading: Reading, ppm: float) -> tuple[IonTraces, IonTrace
     if kind in RUN_FORMATS:
         content = io.read_run(source, progress=True)
     elif kind == "table":
-        content = read_drift_table(source, progress=True)
+        content = read_drift_table(source, progress=True, **reading.of_columns())
     else:
         content = io.read_traces(source)
     of_ions = dataclasses.replace(reading, time_range=None)
@@ -184,6 +186,19 @@ def write_results(
     return Outcome("\n".join(_summarise(result, validation)), automatic)
 
 
+def _remarks(result: "Resolution", window: "Window", unit: str) -> Iterator[str]:
+    if window.saturated:
+        yield f"allowed for dead time, which costs the tallest point {window.dead_time_loss:.0%}"
+    if window.arrival_spread:
+        yield f"allowed for the heaviest ion arriving {window.arrival_spread:+.3g}{unit} later"
+    if window.scatter > _NOTABLE_SCATTER:
+        yield f"ions of one component scatter by {window.scatter:.2g} sigma, and may hide a species"
+    doubtful = [c for c in result.components if c.window == window.window and c.confidence < _SURE]
+    if doubtful:
+        listed = ", ".join(f"{c.component} ({c.confidence:.2f})" for c in doubtful)
+        yield f"components that may be no species of their own, with their confidence: {listed}"
+
+
 def _summarise(result: "Resolution", validation: "Validation | None") -> list[str]:
     unit = f" {result.traces.axis_unit}".rstrip()
     lines = [f"Components: {len(result.components)}; windows: {len(result.windows)}"]
@@ -195,6 +210,7 @@ def _summarise(result: "Resolution", validation: "Validation | None") -> list[st
             f"  {window.low:.5g} to {window.high:.5g}{unit}: {len(apexes)} by {window.method} "
             f"({window.reason}){listed}" + (f"; ions too wide for one species: {wide}" * bool(wide))
         )
+        lines += [f"    {remark}" for remark in _remarks(result, window, unit)]
     lines += [
         f"  {verdict.reference}: {'passes' if verdict.passed else 'fails'} the paper's tests"
         + (f" as component {verdict.component}, R {verdict.match:.2f}" * bool(verdict.component))

@@ -11,7 +11,8 @@ import numpy as np
 from mzkern._arguments import as_number
 from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
-from mzkern.signals import IonTraces, Polarity, Run, Scan, average_spectrum
+from mzkern.signals import IonTraces, Polarity, Run, Scan, average_spectrum, centroid
+from mzkern.workflows.mobility._mass_peaks import on_one_grid, profile_centres
 from mzkern.workflows.mobility._measures import match_channels
 
 # Points are summed into cells as they are read, so that memory does not grow with the run.
@@ -20,6 +21,8 @@ _PENDING_POINTS = 2_000_000
 # More distinct mobility values than this are centroids of their own, and are put into even bins.
 _MOST_BINS, _EVEN_BINS = 4096, 1000
 _MOST_VALUES = 40_000_000  # in one matrix: 320 MB
+# Summed scans are sampled no finer than this share of one scan's step, unless their grids differ.
+_SAME_GRID = 0.8
 _AXIS_NAMES = {"Vs/cm2": "inverse reduced mobility"}
 
 
@@ -65,24 +68,28 @@ def drift_traces(run: Run, *, ppm: float = 25.0) -> tuple[IonTraces, IonTraces |
 
     The two are told apart by the Waters function (1 and 2), else by MS level, else by collision
     energy. A run with one kind of scan gives that and None. For LC data, first narrow the run with
-    ``run.select(time_range=...)``. Points within ``ppm`` of a mass peak make one channel.
+    ``run.select(time_range=...)``. Points within ``ppm`` of a mass peak make one channel,
+    and so do all points of a peak in profile data.
     """
     if not isinstance(run, Run):
         raise TypeError(f"run must be a Run, not {type(run).__name__}")
     ppm = as_number(ppm, "ppm", minimum=0.1)
     cells: dict[_Series, _Cells] = defaultdict(lambda: _Cells(ppm))
     units, first, last, scans = set(), math.inf, -math.inf, 0
+    fullest: Scan | None = None
     for scan in run:
         scans += 1
         if (mobility := scan.point_mobility()) is not None:
             energy = scan.collision_energy or 0.0
             series = _Series(scan.polarity, scan.function or 0, scan.ms_level, abs(energy))
             cells[series].add(mobility, scan)
+            if fullest is None or len(scan.mz) > len(fullest.mz):
+                fullest = scan
             units.add(scan.mobility_unit)
             first, last = min(first, scan.time), max(last, scan.time)  # NaN never wins
     if not scans:
         raise ValueError("there are no mass spectra, or none that match the selection")
-    if not cells:
+    if fullest is None:
         raise ValueError(f"there is no ion mobility data in any of the {scans:,} scans")
     polarities = {series.polarity for series in cells} - {None}
     if len(polarities) > 1:
@@ -93,7 +100,8 @@ def drift_traces(run: Run, *, ppm: float = 25.0) -> tuple[IonTraces, IonTraces |
         )
 
     def build(members: list[_Series]) -> IonTraces:
-        axis, mz, matrix = _matrix(_Cells(ppm, (cells[series].points() for series in members)), ppm)
+        joined = _Cells(ppm, (cells[series].points() for series in members))
+        axis, mz, matrix = _matrix(joined, ppm, fullest)
         unit = next(iter(units), "")
         return IonTraces(
             mz,
@@ -131,13 +139,29 @@ def _weighted_mz(groups: Integers, mz: Doubles, intensity: Doubles) -> tuple[Dou
     return np.bincount(groups, intensity * mz) / totals, totals
 
 
-def _matrix(cells: _Cells, ppm: float) -> tuple[Doubles, Doubles, Doubles]:
+def _as_centroids(mz: Doubles, intensity: Doubles, sample: Scan) -> Scan:
+    """Centroid the summed spectrum, if ``sample`` is a profile. Single scans hold too few ions."""
+    steps = np.diff(np.sqrt(np.unique(sample.mz.clip(0))))
+    centres = None
+    if not sample.centroided and len(steps) and len(mz) > 1:
+        step = float(np.quantile(steps, 0.25))
+        if np.quantile(np.diff(np.sqrt(mz)), 0.25) > _SAME_GRID * step:
+            centres = profile_centres(mz, intensity)
+        elif sample.centroided is False or len(centroid(sample).mz) <= len(steps):
+            centres = profile_centres(*on_one_grid(mz, intensity, step))
+    if centres is None:
+        return Scan(mz, intensity, centroided=True)
+    areas = np.bincount(match_channels(mz, centres, math.inf), intensity, len(centres))
+    return Scan(centres, areas, centroided=True)
+
+
+def _matrix(cells: _Cells, ppm: float, sample: Scan) -> tuple[Doubles, Doubles, Doubles]:
     mobility, mz, intensity = cells.points()
     if not len(mz):
         raise ValueError("the scans with ion mobility have no signal")
     axis, rows = _drift_axis(mobility)
     fine = np.unique(cells.column_keys(mz), return_inverse=True)[1]
-    summed = Scan(*_weighted_mz(fine, mz, intensity), centroided=True)
+    summed = _as_centroids(*_weighted_mz(fine, mz, intensity), sample)
     centres = average_spectrum(Run([summed]), ppm=ppm, min_scans=1).mz
     columns = np.unique(match_channels(mz, centres, math.inf), return_inverse=True)[1]
     centres, totals = _weighted_mz(columns, mz, intensity)

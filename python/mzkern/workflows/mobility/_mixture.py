@@ -1,4 +1,4 @@
-"""The model of a crowded window: a few peaks, and channels that each hold at most three of them.
+"""The model of a window: a few peaks of one shape, and channels that each hold at most three.
 
 Which sets of peaks occur is learned along with the peaks. Isomers share many channels, while
 unrelated species share one only by chance, and that tells a blend of two from a third between them.
@@ -11,164 +11,83 @@ from typing import TypeVar
 import numpy as np
 
 from mzkern._core import mobility as _native
+from mzkern._statistics import log_bell
 from mzkern._typing import Booleans, Doubles, Integers
-from mzkern.workflows.mobility import _signal
-from mzkern.workflows.mobility._calibration import Calibration
-from mzkern.workflows.mobility._peak_shape import width_limits
-from mzkern.workflows.mobility._saturation import saturate
+from mzkern.workflows.mobility._channels import Channels
+from mzkern.workflows.mobility._peak_shape import SHAPE_PRECISION, PeakShape, width_limits
 
-# Even the ions of one species differ this much in position (in sigmas) and in log width.
-LEAST_SCATTER = 0.004
-# Mixing ratios have the variance of a uniform law, 1/12.
-_RATIO_STIFFNESS = 6.0
 # Two unrelated species meet in about this share of their channels.
 _CHANCE_OVERLAP = 0.01
-# Few pairs of species share fragments. A pair or triple with n channels costs this much evidence
-# times log(1 + n / this), which is what a sparse Dirichlet prior comes to.
-_SET_COST = 2.5
 _EMPTY_PRIOR = 1e-3
-# The log widths of species lie this far from the typical one, with Cauchy's tails.
+# The log widths of species lie this far from the typical one, with heavy tails.
 _WIDTH_SPREAD = 0.06
+# Species that share all their channels are isomers. They diffuse alike, to this much in log width.
+_ISOMER_WIDTH_SPREAD = 0.04
 # The evidence that a species must bring: the logarithm of how many positions and widths could be
 # told apart, which is about 1e5.
 SPECIES_COST = 12.0
-# Counts of channels are uncertain by about a tenth; beyond a half, their law says next to nothing.
-_LEAST_SIZE_SPREAD, _USELESS_SIZE_SPREAD = 0.1, 0.5
-_SPECIES_FOR_SIZES = 6
-_SIZE_FREEDOM = 6.0
+# Others move and priors adapt once a species is gone, which wins back up to this much a channel.
+RECOVERED = 4.0
 _SETTLED = 0.2  # of evidence a step
+_STEPS_LEFT = 5  # a climb gains no more than this many times its last rise
+_CAUTIOUS_STEP = 0.25  # of one that failed
+_LONGEST_STEP = (0.5, 0.2)  # in widths, and in log width
+# Laws for the ratio of two isomers' intensities of a fragment, as twice a log-logistic's steepness:
+# the log ratio scatters by 1.2 if their spectra have little in common, and by 0.9 or 0.6 if much.
+LIKENESSES = (3, 4, 6)
+FEW_SPECIES = 3  # so few leave time to refit the shape in each trial
+_LEAST_SPREAD = 1.0  # of the log intensities in a spectrum
+_GREATEST_NEED = 12.0  # of one channel for one species; the kernel drops less likely sets
 
 _Counts = TypeVar("_Counts", float, Doubles)
 
 
-@dataclass(frozen=True)
-class Sizes:
-    """How many channels a species of this window holds: a Student's law of the logarithm."""
-
-    median: float
-    spread: float
-
-    @classmethod
-    def learn(cls, members: Doubles) -> "Sizes | None":
-        """Return None unless there are many species, and they are alike enough to tell much."""
-        logs = np.log1p(members)
-        spread = max(1.48 * float(np.median(np.abs(logs - np.median(logs)))), _LEAST_SIZE_SPREAD)
-        if len(members) < _SPECIES_FOR_SIZES or spread > _USELESS_SIZE_SPREAD:
-            return None
-        return cls(float(np.expm1(np.median(logs))), spread)
-
-    def cost(self, members: Doubles) -> float:
-        return float((_SIZE_FREEDOM + 1) / 2 * np.log(self._surprise(members)).sum())
-
-    def pull(self, members: Doubles) -> Doubles:
-        """Return the factors that take the counts to where they and this law balance."""
-        precision = (1 + 1 / _SIZE_FREEDOM) / (self.spread**2 * self._surprise(members))
-        return np.asarray(
-            ((self.median + 1) / (members + 1)) ** (precision / (precision + members))
-        )
-
-    def _surprise(self, members: Doubles) -> Doubles:
-        deviation = (np.log1p(members) - np.log1p(self.median)) / self.spread
-        return np.asarray(1 + deviation**2 / _SIZE_FREEDOM)
-
-
-@dataclass(frozen=True, eq=False)
-class Channels:
-    """Drift traces, each with the metric in which cpp/mobility/explain.hpp measures a misfit.
-
-    ``levels`` picks each channel's saturation among ``overdrives``. ``log_scale`` is the part of
-    the evidence that depends on the distortions alone.
-    """
-
-    traces: Doubles
-    weights: Doubles
-    distortions: Doubles
-    stiffness: Doubles
-    levels: Integers
-    overdrives: Doubles
-    log_scale: float
-    shift_scatter: float
-    calibration: Calibration
-    threads: int
-    sizes: Sizes | None = None
-
-    def misfit_alone(self, profiles: Doubles) -> Doubles:
-        """Return the misfit of each channel by each of levels x profiles x bins alone."""
-        projected = (self.distortions @ self.traces[..., None])[..., 0]
-        pulled = self.weights * self.traces - (projected[:, None] @ self.distortions)[:, 0]
-        explained = np.empty((len(pulled), profiles.shape[1]))
-        for level, forms in enumerate(profiles):
-            rows = self.levels == level
-            norms = self.weights[rows] @ (forms**2).T
-            for distortion in self.distortions[rows].transpose(1, 0, 2):
-                norms -= (distortion @ forms.T) ** 2
-            explained[rows] = np.maximum(pulled[rows] @ forms.T, 0) ** 2 / np.maximum(norms, 1e-300)
-        unexplained: Doubles = (pulled * self.traces).sum(axis=1)[:, None] - explained
-        return np.maximum(unexplained, 0)
-
-
-def weigh_channels(
-    traces: Doubles, calibration: Calibration, shift_scatter: float, threads: int
-) -> Channels:
-    """Give each trace its noise, and leave to sit on a baseline, to shift and to broaden."""
-    sigma, noise = calibration.sigma, calibration.noise
-    smoothed = _signal.smooth(traces, sigma)
-    weights = 1 / noise.variance(smoothed)
-    lowest = np.maximum(smoothed.min(axis=1, keepdims=True), 0)
-    bend = np.pad(np.diff(smoothed, 2, axis=1), ((0, 0), (1, 1)), mode="edge")
-    allowed = np.stack(
-        [
-            np.broadcast_to(np.hypot(lowest, noise.gain), traces.shape),
-            shift_scatter * sigma * np.gradient(smoothed, axis=1),
-            max(calibration.width_scatter, LEAST_SCATTER) * sigma**2 * bend,
-        ],
-        axis=1,
-    )
-    # Woodbury's identity for the inverse of diag(1 / weights) + allowed' allowed.
-    weighted = allowed * weights[:, None]
-    inner = np.linalg.cholesky(np.eye(3) + weighted @ allowed.transpose(0, 2, 1))
-    totals = np.maximum((smoothed - lowest).sum(axis=1), noise.gain)
-    return Channels(
-        np.ascontiguousarray(traces),
-        np.ascontiguousarray(weights),
-        np.ascontiguousarray(np.linalg.solve(inner, weighted)),
-        _RATIO_STIFFNESS / totals**2,
-        *calibration.saturation.levels(traces, sigma),
-        -float(np.log(np.diagonal(inner, axis1=1, axis2=2)).sum()),
-        shift_scatter,
-        calibration,
-        threads,
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class Species:
-    """Peaks, and how many channels hold each pair of them, each alone, and any three."""
+    """Peaks, and how many channels hold each pair of them, each alone, and any three.
 
+    A species' strength is the mean logarithm of its amounts in the channels that hold it, and
+    ``spread`` is how far those logarithms scatter.
+    """
+
+    shape: PeakShape
     positions: Doubles
     widths: Doubles
+    strengths: Doubles
     sets: Doubles
     triples: float = 0.0
+    spread: float = 1.5
+    likeness: int = LIKENESSES[0]
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def take(self, kept: Integers | Booleans) -> "Species":
-        sets = self.sets[kept][:, kept]
-        return Species(self.positions[kept], self.widths[kept], sets, self.triples)
+        own = {name: getattr(self, name)[kept] for name in ("positions", "widths", "strengths")}
+        return dataclasses.replace(self, sets=self.sets[kept][:, kept], **own)
 
     def without(self, index: int) -> "Species":
         """Drop one. Its channels are counted for its neighbours, alone and as a pair."""
         rest = self.take(np.arange(len(self)) != index)
         nearest = np.argsort(np.abs(rest.positions - self.positions[index]))[:2]
-        rest.sets[np.ix_(nearest, nearest)] += self.sets[index, index] / 3
+        rest.sets[np.ix_(nearest, nearest)] += self.sets[index].sum() / 3
         return rest
 
-    def plus(self, position: float, width: float, channels: float) -> "Species":
+    def plus(self, position: float, width: float, strength: float, channels: float) -> "Species":
         sets = np.pad(self.sets, (0, 1))
         sets[-1, -1] = channels
-        positions, widths = np.append(self.positions, position), np.append(self.widths, width)
-        return Species(positions, widths, sets, self.triples)
+        return dataclasses.replace(
+            self,
+            positions=np.append(self.positions, position),
+            widths=np.append(self.widths, width),
+            strengths=np.append(self.strengths, strength),
+            sets=sets,
+        )
+
+    @property
+    def independence(self) -> float:
+        """The share of the variance of log amounts that isomers do not have in common."""
+        return min(LIKENESSES[0] / self.likeness / self.spread, 1) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,79 +101,145 @@ class Explanation:
     amounts: Doubles
     sets: Doubles
     triples: float
-    members: Doubles
-    need: Doubles
+    presence: Doubles
     gradient: Doubles
     curvature: Doubles
 
+    @property
+    def members(self) -> Doubles:
+        """How many channels hold each species."""
+        return np.asarray(self.presence.sum(axis=0))
 
-def unit_peaks(channels: Channels, positions: Doubles, widths: Doubles) -> Doubles:
-    """Return levels x peaks x 3 x bins: profiles that sum to 1, and their two slopes."""
-    bins = np.arange(float(channels.traces.shape[1]))
-    terms = channels.calibration.shape.evaluate(bins, positions, widths)
-    terms = saturate(terms, channels.overdrives)
-    return np.asarray(terms / np.maximum(terms[:, :, :1].sum(axis=3, keepdims=True), 1e-12))
+    @property
+    def need(self) -> Doubles:
+        """The evidence that is lost without each species, if nothing else changes."""
+        absence = np.maximum(1 - self.presence, np.exp(-_GREATEST_NEED))
+        return np.asarray(-np.log(absence).sum(axis=0))
+
+    @property
+    def loss_per_channel(self) -> Doubles:
+        """What dropping each species costs each of its channels, before ``RECOVERED``."""
+        return (self.need - SPECIES_COST) / np.maximum(self.members, 1)
 
 
-def explain(channels: Channels, species: Species) -> Explanation:
-    """Weigh every set of species for every channel."""
-    count = len(species)
+def as_unit_peaks(terms: Doubles) -> Doubles:
+    """Scale peaks x (value and slopes) x bins so that each peak sums to 1."""
+    return np.asarray(terms / np.maximum(terms[:, :1].sum(axis=2, keepdims=True), 1e-12))
+
+
+def _set_cost(count: int) -> float:
+    """Few pairs of species share fragments, and the more pairs there are, the fewer of them do.
+
+    A pair with n channels costs this times log(1 + n / this), as under a sparse Dirichlet prior.
+    """
+    return 0.5 + 0.5 * float(np.log(max(count * (count - 1) / 2, 1)))
+
+
+def explain(channels: Channels, species: Species, *, frees_shape: bool = False) -> Explanation:
+    """Weigh every set of species for every channel. ``frees_shape`` adds the shape's slopes."""
+    count, set_cost = len(species), _set_cost(len(species))
+
+    def discounted(sharing: _Counts) -> _Counts:
+        return sharing * sharing / (sharing + set_cost)
+
     alone = np.diag(species.sets) + 1
-    prior = _discounted(species.sets)
-    prior += _CHANCE_OVERLAP * np.sqrt(np.outer(alone, alone))
+    prior = discounted(species.sets) + _CHANCE_OVERLAP * np.sqrt(np.outer(alone, alone))
     np.fill_diagonal(prior, alone)
     pairs = (prior.sum() - alone.sum()) / 2
-    triples = _discounted(species.triples) + _CHANCE_OVERLAP * pairs if count > 2 else 0.0
-    terms = unit_peaks(channels, species.positions, species.widths)
-    profiles = np.ascontiguousarray(terms[:, :, 0])
+    triples = discounted(species.triples) + _CHANCE_OVERLAP * pairs if count > 2 else 0.0
+    whole = alone.sum() + pairs + triples
+    prior, triple_prior = prior / whole, triples / ((count - 2) * pairs) if count > 2 else 0.0
+    bins = np.arange(float(channels.traces.shape[1]))
+    evaluate = species.shape.evaluate_freely if frees_shape else species.shape.evaluate
+    terms = as_unit_peaks(evaluate(bins, species.positions, species.widths))
+    profiles = np.ascontiguousarray(terms[:, 0])
     tally = _native.explain(
         channels.traces,
         channels.weights,
         channels.distortions,
         channels.stiffness,
-        channels.levels,
+        channels.log_totals,
         profiles,
-        np.ascontiguousarray(terms[:, :, 1:]),
-        np.ascontiguousarray(prior / (alone.sum() + pairs + triples)),
-        triples / ((count - 2) * pairs) if count > 2 else 0.0,
+        np.ascontiguousarray(terms[:, 1:]),
+        np.ascontiguousarray(species.strengths),
+        _affinities(channels, species, prior),
+        species.likeness,
+        species.independence,
+        np.ascontiguousarray(prior),
+        triple_prior,
         _EMPTY_PRIOR,
         channels.threads,
     )
-    oddness = np.log1p(_width_deviation(channels, species) ** 2).sum()
-    if channels.sizes is not None:
-        oddness += channels.sizes.cost(tally["members"])
-    sharing = _SET_COST * np.log1p(np.triu(species.sets, 1) / _SET_COST).sum()
+    oddness = species.shape.oddness - log_bell(_width_deviation(channels, species)).sum()
+    oddness += 0.5 * np.log(species.widths) @ _width_ties(species) @ np.log(species.widths)
+    sharing = set_cost * np.log1p(np.triu(species.sets, 1) / set_cost).sum()
     score = tally["evidence"].sum() - oddness - sharing - SPECIES_COST * count
     return Explanation(species, profiles, float(score), **tally)
 
 
-def _discounted(channels: _Counts) -> _Counts:
-    return channels * channels / (channels + _SET_COST)
+def _affinities(channels: Channels, species: Species, prior: Doubles) -> Doubles:
+    """Return channels x species: a faint channel is more likely led by a minor species.
+
+    Over all sets the factors average 1, so that intensities alone are no evidence of a species.
+    """
+    bells = np.exp(log_bell((channels.log_totals[:, None] - species.strengths) / species.spread))
+    ranks = np.argsort(np.argsort(-species.strengths, kind="stable"))
+    led = (prior * (ranks[:, None] <= ranks)).sum(axis=1)
+    return np.asarray(bells * (led.sum() / (bells @ led))[:, None])
+
+
+def _strengths(last: Explanation) -> tuple[Doubles, float]:
+    """Return the strengths and their spread. The last ones count as one channel more."""
+    presence = last.presence
+    logs = np.log((last.amounts + 1e-300) / (presence + 1e-300))
+    strengths = ((presence * logs).sum(axis=0) + last.species.strengths) / (last.members + 1)
+    # Amounts in a blend are drawn towards the strengths, and tell little of the spread.
+    shares = last.amounts / (last.amounts.sum(axis=1, keepdims=True) + 1e-300)
+    spread = np.sqrt((shares * (logs - strengths) ** 2).sum() / len(shares))
+    return strengths, max(float(spread), _LEAST_SPREAD)
 
 
 def _width_deviation(channels: Channels, species: Species) -> Doubles:
     return np.log(species.widths / channels.calibration.width) / _WIDTH_SPREAD
 
 
-def _step(channels: Channels, last: Explanation) -> Species:
-    """Move each peak by Gauss-Newton, and count the sets anew."""
+def _width_ties(species: Species) -> Doubles:
+    """Return the precision matrix that ties log widths together, as far as channels are shared."""
+    held = species.sets.sum(axis=1)
+    ties = species.sets / (held[:, None] + held - species.sets + 1) / _ISOMER_WIDTH_SPREAD**2
+    return np.asarray(np.diag(ties.sum(axis=1)) - ties)
+
+
+def _step(channels: Channels, last: Explanation, length: float) -> Species:
+    """Move all peaks, and the shape if it is free, by Gauss-Newton; count the sets anew."""
     species, typical = last.species, channels.calibration.width
+    own, shape = 2 * len(species), species.shape
     deviation = _width_deviation(channels, species)
-    pull = 2 / (1 + deviation**2) / _WIDTH_SPREAD**2
-    gradient, curvature = last.gradient.copy(), last.curvature + np.diag([typical**-2, 0.0])
-    gradient[:, 1] -= pull * deviation * _WIDTH_SPREAD
-    curvature[:, 1, 1] += pull
-    step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
-    step /= np.maximum(np.abs(step / [0.5 * typical, 0.2]).max(axis=1), 1)[:, None]
-    sets = last.sets.copy()
-    if channels.sizes is not None:
-        np.fill_diagonal(sets, np.diag(sets) * channels.sizes.pull(last.members))
+    pull = 5 / (4 + deviation**2) / _WIDTH_SPREAD**2
+    gradient, curvature = last.gradient.copy(), last.curvature.copy()
+    gradient[1:own:2] -= pull * deviation * _WIDTH_SPREAD
+    diagonal = np.einsum("ii->i", curvature)
+    diagonal[0:own:2] += typical**-2
+    diagonal[1:own:2] += pull
+    gradient[1:own:2] -= (ties := _width_ties(species)) @ np.log(species.widths)
+    curvature[1:own:2, 1:own:2] += ties
+    if len(gradient) > own:
+        gradient[own:] -= SHAPE_PRECISION @ shape.coefficients
+        curvature[own:, own:] += SHAPE_PRECISION
+    step = np.linalg.solve(curvature, gradient) * length
+    moves = step[:own].reshape(-1, 2)
+    excess = np.abs(moves / [typical, 1] / _LONGEST_STEP).max(axis=1)
+    moves /= np.maximum(excess, 1)[:, None]
+    strengths, spread = _strengths(last)
     end = channels.traces.shape[1] - 1
     return dataclasses.replace(
         species,
-        positions=np.clip(species.positions + step[:, 0], -2 * typical, end + 2 * typical),
-        widths=np.clip(species.widths * np.exp(step[:, 1]), *width_limits(typical)),
-        sets=sets,
+        shape=shape.moved(step[own:]) if len(step) > own else shape,
+        positions=np.clip(species.positions + moves[:, 0], -2 * typical, end + 2 * typical),
+        widths=np.clip(species.widths * np.exp(moves[:, 1]), *width_limits(typical)),
+        strengths=strengths,
+        spread=spread,
+        sets=last.sets,
         triples=last.triples,
     )
 
@@ -266,14 +251,23 @@ def relax(
     steps: int = 12,
     rival: float = -np.inf,
     settled: float = _SETTLED,
+    keeps_sets: bool = False,
+    frees_shape: bool = False,
 ) -> Explanation:
     """Climb the score by expectation and maximisation; give up once ``rival`` is out of reach."""
-    best = explain(channels, species)
+    frees_shape = frees_shape or len(species) <= FEW_SPECIES
+    best, length = explain(channels, species, frees_shape=frees_shape), 1.0
     for step in range(steps):
-        moved = explain(channels, _step(channels, best))
+        stepped = _step(channels, best, length)
+        if keeps_sets:
+            stepped = dataclasses.replace(stepped, sets=species.sets)
+        moved = explain(channels, stepped, frees_shape=frees_shape)
         rise = moved.score - best.score
+        if rise < -settled and length == 1:
+            length = _CAUTIOUS_STEP
+            continue
         if rise > 0:
-            best = moved
-        if rise < settled or best.score + rise * (steps - step) < rival:
+            best, length = moved, 1.0
+        if rise < settled or best.score + rise * min(steps - step, _STEPS_LEFT) < rival:
             break
     return best

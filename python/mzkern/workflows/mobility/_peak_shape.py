@@ -9,8 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mzkern._typing import Booleans, Doubles
-
-FWHM_PER_SIGMA = 2.3548
+from mzkern.signals.noise import FWHM_PER_SIGMA
 
 # The shape is tabulated over this many widths from its centre, further on the side that tails.
 _FIRST, _LAST, _STEP = -8, 12, 1 / 64
@@ -20,6 +19,8 @@ _KNOTS = np.arange(_FIRST - 1.0, _LAST + 2.0)
 _ROUGHNESS = 100.0
 # Shifting and stretching the shape change no fit, so something has to hold them.
 _ANCHOR = 1.0
+_THIRD = np.diff(np.eye(len(_KNOTS)), 3, axis=0)
+SHAPE_PRECISION = _ROUGHNESS * _THIRD.T @ _THIRD + _ANCHOR * np.diag(np.exp(-np.abs(_KNOTS)) + 1e-4)
 # A width this far from the typical one, in its logarithm, costs one unit of misfit. That is felt
 # only by peaks which the window cuts off, whose width and position are otherwise confounded.
 _WIDTH_TOLERANCE = 0.15
@@ -35,6 +36,9 @@ def _basis(x: Doubles) -> Doubles:
     return np.asarray((outer * outer * outer - 4 * inner * inner * inner) / 6)
 
 
+_GRID_BASIS = _basis(_GRID)
+
+
 @dataclass(frozen=True, eq=False)
 class PeakShape:
     """A Gaussian times the exponential of a cubic spline, which lets it tail, front or flatten."""
@@ -43,13 +47,23 @@ class PeakShape:
 
     @functools.cached_property
     def _table(self) -> tuple[Doubles, Doubles]:
-        logarithm = -0.5 * _GRID**2 + _basis(_GRID) @ self.coefficients
+        logarithm = -0.5 * _GRID**2 + _GRID_BASIS @ self.coefficients
         apex = int(np.argmax(np.where(np.abs(_GRID) < 2, logarithm, -np.inf)))
         logarithm[apex:] = np.minimum.accumulate(logarithm[apex:])
         logarithm[apex::-1] = np.minimum.accumulate(logarithm[apex::-1])
         values = np.exp(logarithm - logarithm[apex])
         values[[0, -1]] = 0
         return values, np.gradient(values, _STEP)
+
+    @property
+    def oddness(self) -> float:
+        """The prior's cost, in log probability."""
+        return 0.5 * float(self.coefficients @ SHAPE_PRECISION @ self.coefficients)
+
+    def moved(self, step: Doubles) -> "PeakShape":
+        # The far tails may change many times over; the core, which peaks were fitted to, may not.
+        excess = float(np.abs(step * np.exp(-0.25 * _KNOTS**2)).max()) / 0.5
+        return PeakShape(self.coefficients + step / max(excess, 1.0))
 
     @property
     def apex(self) -> float:
@@ -77,6 +91,12 @@ class PeakShape:
             for table in self._table
         )
         return np.stack([value, -slope / widths[:, None], -slope * x], axis=1)
+
+    def evaluate_freely(self, bins: Doubles, positions: Doubles, widths: Doubles) -> Doubles:
+        """As ``evaluate``, followed by the slope by each coefficient."""
+        terms = self.evaluate(bins, positions, widths)
+        basis = _basis((bins - positions[:, None]) / widths[:, None]).transpose(0, 2, 1)
+        return np.concatenate([terms, terms[:, :1] * basis], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,10 +197,5 @@ def improve_shape(
     weighted = rows.T * weights.ravel()
     curvature = weighted @ rows - coupling.reshape(-1, len(_KNOTS)).T @ absorbed
     gradient = weighted @ terms.residual.ravel() - absorbed.T @ terms.gradient.ravel()
-
-    third = np.diff(np.eye(len(_KNOTS)), 3, axis=0)
-    penalty = _ROUGHNESS * third.T @ third + _ANCHOR * np.diag(np.exp(-np.abs(_KNOTS)) + 1e-4)
-    step = np.linalg.solve(curvature + penalty, gradient - penalty @ shape.coefficients)
-    # The far tails may change many times over; the core, which the peaks were fitted to, may not.
-    step /= max(1.0, float(np.abs(step * np.exp(-0.25 * _KNOTS**2)).max()) / 0.5)
-    return PeakShape(shape.coefficients + step)
+    gradient -= SHAPE_PRECISION @ shape.coefficients
+    return shape.moved(np.linalg.solve(curvature + SHAPE_PRECISION, gradient))

@@ -6,6 +6,7 @@ import numpy as np
 
 from mzkern._typing import Doubles
 from mzkern.signals import IonTraces
+from mzkern.workflows.mobility._distortion import Distortion
 from mzkern.workflows.mobility._measures import match_channels
 from mzkern.workflows.mobility._peak_shape import peak_errors
 from mzkern.workflows.mobility._results import DriftPeak
@@ -39,6 +40,9 @@ def measure_peaks(
     if not ions.size or stop - start < 4 * binning:
         return []
     traces = sum_bins(source.intensity[start:stop, ions], binning)
+    distortion = Distortion(calibration.distortion.dead_time)  # precursors come in one piece
+    heights = np.ptp(traces, axis=1) / binning
+    traces = distortion.undo(traces, source.mz[ions])
     fitted, weights = calibration.fit(traces)
     errors = peak_errors(traces, weights, calibration.shape, fitted, calibration.width)[1]
     sigmas = fitted.widths * calibration.shape.sigma * binning * step
@@ -46,10 +50,9 @@ def measure_peaks(
     apexes = np.interp(start + apexes, np.arange(len(source.axis)), source.axis)
 
     excess = np.log(sigmas / (standard_sigma or shapes.sigma * step))
-    excess -= np.maximum(calibration.saturation.stretches(traces, calibration.sigma), 0)
     natural = _WIDER_THAN_STANDARD if standard_sigma else _WIDER_THAN_MEDIAN
     allowed = np.hypot(natural, _STANDARD_ERRORS * np.hypot(errors, calibration.width_scatter))
-    columns = (source.mz[ions], apexes, sigmas, fitted.heights / binning, excess > allowed)
+    columns = (source.mz[ions], apexes, sigmas, heights, excess > allowed)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     return sorted((DriftPeak(window, *row) for row in rows), key=lambda peak: -peak.height)
 

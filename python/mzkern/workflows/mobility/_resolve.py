@@ -2,23 +2,19 @@
 
 import dataclasses
 import re
-import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from mzkern._arguments import as_choice, as_integer, as_number
-from mzkern._errors import MzkernWarning
 from mzkern._runtime import resolve_threads
-from mzkern._typing import Doubles
 from mzkern.signals import IonTraces
-from mzkern.workflows.mobility import _precursors, _windows
-from mzkern.workflows.mobility._measures import negative_share, spline_apex
-from mzkern.workflows.mobility._results import Component, DriftPeak, Resolution, Window
-from mzkern.workflows.mobility._shapes import MOST_SPECIES, ShapeFit, fit_shapes
-from mzkern.workflows.mobility._solvers import METHODS, Method, Solution, solve
-from mzkern.workflows.mobility._windows import FEWEST_BINS, IonPeaks, Notch, bin_width
+from mzkern.workflows.mobility import _windows
+from mzkern.workflows.mobility._analysis import Analysis
+from mzkern.workflows.mobility._mass_peaks import MassPeaks
+from mzkern.workflows.mobility._results import Resolution
+from mzkern.workflows.mobility._solvers import METHODS, Method
+from mzkern.workflows.mobility._windows import FEWEST_BINS
 
 _DRIFT_NAME = re.compile(r"drift|mobilit|arrival|k0|ccs|\b(dt|at|bins?)\b", re.IGNORECASE)
 _SLOW_UNITS = ("s", "min", "h", "nm")
@@ -58,15 +54,19 @@ def resolve(
     low = None if low_energy is None else as_drift_traces(low_energy, "low_energy")
     if low is not None:
         check_same_unit(low, "low_energy", high)
-    analysis = _Analysis(
-        high,
-        low,
+    # The points of one mass peak saturate unequally, so apart they would look like several species.
+    mass_peaks = MassPeaks.find(high)
+    ions = mass_peaks.pool(high) if mass_peaks else high
+    precursors = found.pool(low) if low and (found := MassPeaks.find(low)) else low
+    analysis = Analysis(
+        ions,
+        precursors,
         count=None if n_components is None else as_integer(n_components, "n_components", minimum=1),
         method=as_choice(method, "method", METHODS),
         offset=as_number(offset, "offset", minimum=0),
         peak_sigma=None if peak_sigma is None else as_number(peak_sigma, "peak_sigma", above=0),
         threads=resolve_threads(threads),
-        ion_peaks=_windows.find_ion_peaks(low or high),
+        ion_peaks=_windows.find_ion_peaks(precursors or ions),
     )
     notches = analysis.find_notches() if windows is None else _windows.given_notches(windows, high)
     for notch in notches:
@@ -76,7 +76,22 @@ def resolve(
             raise ValueError(f"{analysis.name_of(notch)} holds no peak above the noise")
         if callback is not None:
             callback(done, len(notches))
-    return analysis.result()
+    return _on_given_channels(analysis.result(), high, low, mass_peaks)
+
+
+def _on_given_channels(
+    result: Resolution, high: IonTraces, low: IonTraces | None, mass_peaks: MassPeaks | None
+) -> Resolution:
+    spectra = result.spectra
+    if mass_peaks:
+        spectra = np.array(
+            [
+                mass_peaks.spread(spectrum, high.intensity[profile != 0])
+                for spectrum, profile in zip(spectra, result.profiles.T, strict=True)
+            ]
+        )
+    changes = {"traces": high, "low_energy": low, "spectra": spectra, "mass_peaks": mass_peaks}
+    return dataclasses.replace(result, **changes)
 
 
 def as_drift_traces(traces: IonTraces, name: str) -> IonTraces:
@@ -111,145 +126,3 @@ def check_same_unit(other: IonTraces, name: str, traces: IonTraces) -> None:
     """Refuse an axis that cannot be compared with that of ``traces``."""
     if other.axis_unit and traces.axis_unit and other.axis_unit != traces.axis_unit:
         raise ValueError(f"{name} is in {other.axis_unit}, but the data is in {traces.axis_unit}")
-
-
-@dataclass
-class _Analysis:
-    """The settings of one call, and the results of its windows so far."""
-
-    high: IonTraces
-    low: IonTraces | None
-    count: int | None
-    method: Method
-    offset: float
-    peak_sigma: float | None
-    threads: int
-    ion_peaks: IonPeaks
-    windows: list[Window] = dataclasses.field(default_factory=list)
-    components: list[Component] = dataclasses.field(default_factory=list)
-    peaks: list[DriftPeak] = dataclasses.field(default_factory=list)
-    profiles: list[Doubles] = dataclasses.field(default_factory=list)
-    spectra: list[Doubles] = dataclasses.field(default_factory=list)
-
-    def name_of(self, notch: Notch) -> str:
-        axis = self.high.axis[notch.rows]
-        return f"the window {axis[0]:g} to {axis[-1]:g}"
-
-    def shift_in(self, rows: slice) -> float:
-        if self.low is None:
-            return 0.0
-        return _windows.measure_shift(self.high, self.low, self.ion_peaks, rows)
-
-    def find_notches(self) -> list[Notch]:
-        axis = (self.low or self.high).axis
-        return _windows.notches_around(
-            axis[self.ion_peaks.bins] - self.shift_in(slice(None)),
-            self.ion_peaks.sigma * bin_width(axis),
-            self.high,
-            may_cut=self.count is None,
-        )
-
-    def check_count(self, notch: Notch) -> None:
-        bins = len(self.high.axis[notch.rows])
-        if self.count is not None and self.count > bins:
-            raise ValueError(
-                f"{self.count} components are more than the {bins} bins of {self.name_of(notch)}"
-            )
-        if self.count is not None and self.count > MOST_SPECIES:
-            raise ValueError(f"{self.count} components are past the limit of {MOST_SPECIES}")
-
-    def add_window(self, notch: Notch) -> bool:
-        """Resolve one window, and tell whether it held anything."""
-        matrix, axis = self.high.intensity[notch.rows], self.high.axis[notch.rows]
-        if (shapes := fit_shapes(matrix, self.count, notch.narrowest, self.threads)) is None:
-            return False
-        if self.count is not None and self.count > shapes.found:
-            held = "a single species" if shapes.found == 1 else f"only {shapes.found} species"
-            warnings.warn(
-                f"{self.name_of(notch)} seems to hold {held}; "
-                f"the forced split into {self.count} gives components that may not be real",
-                MzkernWarning,
-                stacklevel=3,
-            )
-        solution = solve(matrix[:, shapes.channels], shapes, self.method, self.offset, self.threads)
-        apexes = np.array([spline_apex(axis, profile) for profile in solution.profiles.T])
-        own = [k for k in np.argsort(apexes) if notch.core[0] <= apexes[k] < notch.core[1]]
-        if not own:
-            return False
-
-        window = self._describe(notch, shapes, solution)
-        shift = window.shift or 0.0
-        peaks = _precursors.measure_peaks(
-            self.low or self.high,
-            self.ion_peaks,
-            (window.low + shift, window.high + shift),
-            shapes,
-            window=window.window,
-            standard_sigma=self.peak_sigma,
-        )
-        intensities = np.zeros((len(apexes), matrix.shape[1]))
-        intensities[:, shapes.channels] = solution.spectra * solution.profiles.sum(axis=0)[:, None]
-        precursors = _precursors.choose_precursors(
-            peaks if self.low else [], apexes + shift, intensities, self.high.mz, window.sigma
-        )
-        self.windows.append(window)
-        self.peaks += [peak for peak in peaks if notch.core[0] <= peak.apex - shift < notch.core[1]]
-        for k in own:
-            self._add_component(
-                notch, solution.profiles[:, k], intensities[k], apexes[k], precursors[k]
-            )
-        return True
-
-    def _describe(self, notch: Notch, shapes: ShapeFit, solution: Solution) -> Window:
-        matrix, axis = self.high.intensity[notch.rows], self.high.axis[notch.rows]
-        residual = matrix.copy()
-        residual[:, shapes.channels] -= solution.profiles @ solution.spectra
-        return Window(
-            window=len(self.windows) + 1,
-            low=float(axis[0]),
-            high=float(axis[-1]),
-            method=solution.method,
-            reason=solution.reason,
-            n_found=shapes.found,
-            lack_of_fit=float(100 * np.linalg.norm(residual) / np.linalg.norm(matrix)),
-            sigma=shapes.sigma * bin_width(axis),
-            asymmetry=shapes.calibration.shape.asymmetry,
-            gain=shapes.calibration.noise.gain,
-            saturated=shapes.calibration.saturation.broadening > 0,
-            shift=None if self.low is None else self.shift_in(notch.rows),
-        )
-
-    def _add_component(
-        self, notch: Notch, shape: Doubles, spectrum: Doubles, apex: float, precursor: float | None
-    ) -> None:
-        total = float(spectrum.sum())
-        profile = np.zeros(len(self.high.axis))
-        profile[notch.rows] = shape * (total / (shape.sum() or 1.0))
-        self.profiles.append(profile)
-        self.spectra.append(spectrum / (total or 1.0))
-        self.components.append(
-            Component(
-                component=len(self.components) + 1,
-                window=self.windows[-1].window,
-                apex=float(apex),
-                intensity=total,
-                base_peak_mz=float(self.high.mz[spectrum.argmax()]),
-                precursor_mz=precursor,
-                negative=max(negative_share(shape), negative_share(spectrum)),
-                truncated=bool(max(shape[0], shape[-1]) > shape.max() / 2),
-                method=self.windows[-1].method,
-            )
-        )
-
-    def result(self) -> Resolution:
-        if not self.windows:
-            raise ValueError("no ion has a drift peak that stands above the noise")
-        return Resolution(
-            self.high,
-            self.low,
-            tuple(self.windows),
-            tuple(self.components),
-            tuple(self.peaks),
-            np.stack(self.profiles, axis=1),
-            np.stack(self.spectra),
-        )

@@ -8,14 +8,18 @@ import numpy as np
 
 from mzkern._core.mobility import MISFIT_SCALE, TAIL_POWER
 from mzkern._typing import Doubles
+from mzkern.workflows.mobility._channels import Channels
 from mzkern.workflows.mobility._mixture import (
+    FEW_SPECIES,
+    LIKENESSES,
+    RECOVERED,
     SPECIES_COST,
-    Channels,
     Explanation,
     Species,
+    as_unit_peaks,
     relax,
-    unit_peaks,
 )
+from mzkern.workflows.mobility._peak_shape import PeakShape
 
 _CANDIDATES = 500
 # One channel gives a peak at most this much evidence in the first vote, so that a start needs
@@ -26,8 +30,15 @@ _PATIENCE = 3
 _ROUNDS = 4
 # Where the twin of a split starts, in widths and in log width.
 _SPLITS = ((0.07, 0.0), (-0.07, 0.0), (0.03, 0.02), (-0.03, 0.02), (0.03, -0.02), (-0.03, -0.02))
-_ODD_SIZE = 1.3  # times the median number of channels, or that many times fewer
+# A species this many times weaker than a neighbour may hide in that one's channels.
+# Among few species, any may.
+_MINOR = 4.0
+_NEIGHBOURS = 2.0  # widths
+_NEARLY_ALL = 0.95
+_HEDGED_SHARES, _HEDGE_STEPS = (0.3, 0.5, 0.7, 0.9), 4
 _PLAUSIBLE = 6.0  # of evidence below the best
+_SAME_PLACE = 0.15  # widths
+_SLIGHT = 0.1  # of evidence
 _WORTHWHILE = 0.5  # of evidence; less may come from the further steps alone
 # Chance does not put this many channels into one pair of species.
 _COMMON_PAIR = 2.5
@@ -39,18 +50,22 @@ _BLEND_MISFIT = 12.0  # chi-square, with the width as its one degree of freedom
 class Ballot:
     """Candidate peaks, and channels x candidates: the log likelihood of each alone."""
 
+    shape: PeakShape
     positions: Doubles
     widths: Doubles
+    log_totals: Doubles
     likelihood: Doubles
 
 
 def hold_ballot(channels: Channels) -> Ballot:
     """Put up the own best peak of each of the first channels, which are the strongest."""
     calibration, traces = channels.calibration, channels.traces[:_CANDIDATES]
-    peaks = calibration.fit(traces)[0]
-    widths = peaks.widths / np.exp(calibration.saturation.stretches(traces, calibration.sigma))
-    misfit = channels.misfit_alone(unit_peaks(channels, peaks.positions, widths)[:, :, 0])
-    return Ballot(peaks.positions, widths, -TAIL_POWER * np.log1p(misfit / MISFIT_SCALE))
+    peaks, shape = calibration.fit(traces)[0], calibration.shape
+    terms = shape.evaluate(np.arange(float(traces.shape[1])), peaks.positions, peaks.widths)
+    likelihood = -TAIL_POWER * np.log1p(
+        channels.misfit_alone(as_unit_peaks(terms)[:, 0]) / MISFIT_SCALE
+    )
+    return Ballot(shape, peaks.positions, peaks.widths, channels.log_totals, likelihood)
 
 
 def elect(ballot: Ballot, most: int) -> Species:
@@ -65,8 +80,11 @@ def elect(ballot: Ballot, most: int) -> Species:
         gains -= np.maximum(votes[won] - held[won, None], 0).sum(axis=0)
         held[won] = votes[won, chosen[-1]]
         gains += np.maximum(votes[won] - held[won, None], 0).sum(axis=0)
-    support = np.bincount(ballot.likelihood[:, chosen].argmax(axis=1), minlength=len(chosen))
-    return Species(ballot.positions[chosen], ballot.widths[chosen], np.diag(support.astype(float)))
+    choices = ballot.likelihood[:, chosen].argmax(axis=1)
+    support = np.bincount(choices, minlength=len(chosen)).astype(float)
+    totals = np.bincount(choices, ballot.log_totals, len(chosen)) + ballot.log_totals[chosen]
+    peaks = ballot.positions[chosen], ballot.widths[chosen]
+    return Species(ballot.shape, *peaks, totals / (support + 1), np.diag(support))
 
 
 def _additions(ballot: Ballot, current: Explanation, count: int) -> list[Species]:
@@ -82,8 +100,9 @@ def _additions(ballot: Ballot, current: Explanation, count: int) -> list[Species
         best = int(totals.argmax())
         voters = advantage[:, best] > -1
         support = min(max(float(voters.sum()), 1.0), share * channels + 1)
-        species = current.species.plus(ballot.positions[best], ballot.widths[best], support)
-        proposals.append(species)
+        strength = (ballot.log_totals[voters].sum() + ballot.log_totals[best]) / (voters.sum() + 1)
+        peak = ballot.positions[best], ballot.widths[best]
+        proposals.append(current.species.plus(*peak, strength, support))
         gains[voters[rows] | (columns == best)] = 0
     return proposals
 
@@ -100,7 +119,9 @@ def _splits(species: Species, index: int) -> list[Species]:
     own = max((alone - shared.sum()) / 2, alone / 4)
     proposals = []
     for apart, wider in _SPLITS:
-        split = species.plus(position + apart * width, width * (1 + wider), own)
+        split = species.plus(
+            position + apart * width, width * (1 + wider), species.strengths[index], own
+        )
         split.sets[index] = split.sets[:, index] = 0
         split.sets[index, index] = alone - own
         split.sets[-1, :-1] = split.sets[:-1, -1] = shared
@@ -108,39 +129,64 @@ def _splits(species: Species, index: int) -> list[Species]:
     return proposals
 
 
-def even_out(channels: Channels, current: Explanation, *, keep_count: bool) -> Explanation:
-    """Split the species with most channels, drop the one with fewest, or both, while that pays.
+def _unequal_pairs(species: Species, width: float) -> list[tuple[int, int]]:
+    """Return neighbours of which the second may hide in the channels of the first."""
+    least = np.log(_MINOR) if len(species) > FEW_SPECIES else 0
+    return [
+        (major, minor)
+        for major, minor in itertools.combinations(np.argsort(-species.strengths).tolist(), 2)
+        if species.strengths[major] - species.strengths[minor] >= least
+        and abs(species.positions[major] - species.positions[minor]) < _NEIGHBOURS * width
+    ][:_PATIENCE]
 
-    Two species that all but coincide fit nearly as well as one. Where the others are alike in
-    their numbers of channels, that one stands out by having twice as many.
+
+def _sharing(fit: Explanation, major: int, minor: int, share: float) -> Species:
+    """Return the species with this share of the major one's channels holding the minor one too."""
+    sets, channels = fit.sets.copy(), fit.sets[major, major] + fit.sets[major, minor]
+    sets[major, major] = (1 - share) * channels
+    sets[major, minor] = sets[minor, major] = share * channels
+    return dataclasses.replace(fit.species, sets=sets)
+
+
+def _unmixings(fit: Explanation, width: float) -> list[Species]:
+    """Return the species with a minor one in most channels of a neighbour, and farther from it.
+
+    A little of a minor isomer only moves a channel a little, and the major species follows. With
+    no channel of its own, the minor one starts out as a blend. Small steps undo neither.
     """
-    assert channels.sizes is not None
-    for _ in range(_ROUNDS):
-        ratios = current.members / channels.sizes.median
-        largest, smallest = int(ratios.argmax()), int(ratios.argmin())
-        is_large, is_small = ratios[largest] > _ODD_SIZE, ratios[smallest] < 1 / _ODD_SIZE
-        fewer, trials = current.species.without(smallest), []
-        if is_large and is_small:
-            trials += _splits(fewer, largest - (smallest < largest))
-        if is_large and not keep_count and len(ratios) < channels.traces.shape[1]:
-            trials += _splits(current.species, largest)
-        if is_small and not keep_count:
-            trials.append(fewer)
-        fits = [relax(channels, trial, rival=current.score) for trial in trials]
-        best = max(fits, key=lambda fit: fit.score, default=current)
-        if best.score <= current.score + _WORTHWHILE:
-            break
-        current = best
-    return current
+    proposals = []
+    for major, minor in _unequal_pairs(fit.species, width):
+        shared = _sharing(fit, major, minor, _NEARLY_ALL)
+        proposals.append(shared)
+        own = shared.positions, shared.widths, shared.strengths
+        positions, widths, strengths = (values.copy() for values in own)
+        apart = positions[minor] - positions[major]
+        farther = max(2, width / max(abs(apart), 0.1 * width))  # where the blend would show a bend
+        positions[minor], widths[minor] = positions[major] + farther * apart, widths[major]
+        strengths[minor] -= np.log(farther)
+        proposals.append(
+            dataclasses.replace(shared, positions=positions, widths=widths, strengths=strengths)
+        )
+    return proposals
+
+
+def hedges(channels: Channels, fit: Explanation) -> list[Explanation]:
+    """Return fits in which a minor species is held in more or fewer of its neighbour's channels.
+
+    The data says little about that number, so its likeliest value is a poor guess.
+    """
+    return [
+        relax(channels, _sharing(fit, *pair, share), steps=_HEDGE_STEPS, keeps_sets=True)
+        for pair in _unequal_pairs(fit.species, channels.calibration.width)
+        for share in _HEDGED_SHARES
+    ]
 
 
 def _removals(current: Explanation) -> list[Species]:
     """Return the species less one, for each whose channels might do without it."""
-    # Others move and priors adapt once a species is gone, which wins back this much a channel.
-    recovered = 4.0
-    loss = (current.need - SPECIES_COST) / np.maximum(current.members, 1)
+    loss = current.loss_per_channel
     order = np.argsort(loss, kind="stable")
-    return [current.species.without(k) for k in order if loss[k] < recovered and len(order) > 1]
+    return [current.species.without(k) for k in order if loss[k] < RECOVERED and len(order) > 1]
 
 
 def _regroupings(current: Explanation, width: float) -> list[Species]:
@@ -170,15 +216,42 @@ def _regroupings(current: Explanation, width: float) -> list[Species]:
     return [trial for _, trial in sorted(proposals, key=lambda proposal: proposal[0])]
 
 
+def lie_alike(first: Explanation, second: Explanation) -> bool:
+    """Tell whether two fits have their species in the same places."""
+    moves = (first.species.positions - second.species.positions) / first.species.widths
+    return bool(np.abs(moves).max() < _SAME_PLACE)
+
+
+def _are_alike(first: Explanation, second: Explanation) -> bool:
+    return lie_alike(first, second) and bool(np.abs(first.sets - second.sets).max() <= _COMMON_PAIR)
+
+
+def _with_best_likeness(channels: Channels, fit: Explanation) -> Explanation:
+    """Take the spectra of isomers for more alike, as long as that fits better."""
+    if len(fit.species) > FEW_SPECIES or np.triu(fit.sets, 1).max() < _COMMON_PAIR:
+        return fit
+    for likeness in (value for value in LIKENESSES if value > fit.species.likeness):
+        trial = relax(
+            channels, dataclasses.replace(fit.species, likeness=likeness), rival=fit.score
+        )
+        if trial.score < fit.score + _WORTHWHILE:
+            break
+        fit = trial
+    return fit
+
+
 def regroup(channels: Channels, current: Explanation) -> list[Explanation]:
     """Try other ways for the species to share channels; return the distinct ones, best first."""
     found = [current]
     for _ in range(_ROUNDS):
         leader = found[0]
-        for species in _regroupings(leader, channels.calibration.width)[: 2 * _PATIENCE]:
+        width, most = channels.calibration.width, 2 * _PATIENCE
+        for species in _regroupings(leader, width)[:most] + _unmixings(leader, width):
             trial = relax(channels, species, rival=leader.score - _PLAUSIBLE)
-            if all(np.abs(trial.sets - other.sets).max() > _COMMON_PAIR for other in found):
-                found.append(trial)
+            trial = _with_best_likeness(channels, trial)
+            alike = [fit for fit in found if _are_alike(trial, fit)]
+            if all(trial.score > fit.score + _SLIGHT for fit in alike):
+                found = [fit for fit in found if fit not in alike] + [trial]
         found.sort(key=lambda fit: -fit.score)
         if found[0] is leader:
             break
@@ -213,7 +286,7 @@ def _grow(channels: Channels, ballot: Ballot, current: Explanation, most: int) -
 
 def search(channels: Channels, ballot: Ballot, most: int) -> Explanation:
     """Return the species of highest score that dropping and adding one at a time leads to."""
-    current = prune(channels, relax(channels, elect(ballot, most)))
+    current = prune(channels, relax(channels, elect(ballot, most), frees_shape=True))
     for _ in range(_ROUNDS):
         grown = _grow(channels, ballot, current, most)
         current = grown if grown is current else prune(channels, grown)
@@ -257,11 +330,11 @@ def drop_blends(channels: Channels, current: Explanation) -> Explanation:
 
 
 def _is_blend(channels: Channels, current: Explanation, first: int, middle: int, last: int) -> bool:
-    profiles = current.profiles[0]
+    profiles = current.profiles
     weights = 1 / (profiles[middle] + 0.01 * profiles[middle].max())
     span, offset = profiles[last] - profiles[first], profiles[middle] - profiles[first]
     share = (weights * span) @ offset / ((weights * span) @ span)
     # The ions that would fix each position as well as its channels do.
-    ions = current.curvature[:, 0, 0] * channels.calibration.sigma**2 + 1
+    ions = np.diag(current.curvature)[: 2 * len(profiles) : 2] * channels.calibration.sigma**2 + 1
     variance = 1 / ions[middle] + (1 - share) ** 2 / ions[first] + share**2 / ions[last]
     return bool(weights @ (offset - share * span) ** 2 < _BLEND_MISFIT * variance)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mzkern._arguments import as_number
+from mzkern._display import ShownAsTable
 from mzkern._typing import Doubles
 from mzkern.signals import IonTraces, PeakList
 from mzkern.workflows.mobility._measures import match_channels, spectral_match, spline_apex
@@ -60,7 +61,7 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Validation:
+class Validation(ShownAsTable):
     """A verdict for each pure compound, in the order in which they were given."""
 
     verdicts: tuple[Verdict, ...]

@@ -8,6 +8,7 @@ import numpy as np
 
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.signals import IonTraces
+from mzkern.signals.noise import typical_sigma
 from mzkern.workflows.mobility import _signal
 from mzkern.workflows.mobility._measures import match_channels
 
@@ -60,7 +61,7 @@ def find_ion_peaks(traces: IonTraces) -> IonPeaks:
         return IonPeaks(tall, tall, np.empty(0), 1.0)
     signal = traces.intensity.T[tall]
     signal -= signal.min(axis=1, keepdims=True)
-    sigma = _signal.typical_sigma(signal)
+    sigma = typical_sigma(signal.T)
     smoothed = _signal.smooth(signal, sigma)
     variance = _signal.quiet_variance(signal)
     clear = _signal.clear_peaks(signal, smoothed, variance)
