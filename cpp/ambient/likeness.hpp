@@ -1,7 +1,6 @@
 // What is left of one ion's trace once another is subtracted, and how much of that is noise.
 #pragma once
 
-#include <algorithm>
 #include <span>
 
 #include "runtime/isa.hpp"
@@ -37,19 +36,8 @@ template <Isa>
 void compare_pairs(const Pairs& pairs, Index first, Index end, MatrixView<double> differences);
 
 // Copies the columns `ions` into `rows`, each divided by its divisor.
-template <class T>
+template <Isa, class T>
 void columns_to_rows(MatrixView<const T> values, std::span<const Index> ions,
-                     std::span<const double> divisors, MatrixView<float> rows) {
-  constexpr Index kScansAtOnce = 16;  // a cache line of each row
-  for (Index first = 0; first < values.rows; first += kScansAtOnce) {
-    const Index end = std::min(first + kScansAtOnce, values.rows);
-    for (Index row = 0; row < std::ssize(ions); ++row) {
-      const double factor = 1 / divisors[row];
-      for (Index scan = first; scan < end; ++scan) {
-        rows(row, scan) = static_cast<float>(factor * values(scan, ions[row]));
-      }
-    }
-  }
-}
+                     std::span<const double> divisors, MatrixView<float> rows);
 
 }  // namespace mzkern::ambient

@@ -158,6 +158,33 @@ void compare_pairs(const Pairs& pairs, Index first, Index end, MatrixView<double
   }
 }
 
+template <Isa, class T>
+void columns_to_rows(MatrixView<const T> values, std::span<const Index> ions,
+                     std::span<const double> divisors, MatrixView<float> rows) {
+  // Through a tile, so that both the reads and the writes go along cache lines.
+  constexpr Index kScans = 64;
+  const Index count = std::ssize(ions);
+  std::vector<T> tile(kScans * count);
+  for (Index first = 0; first < values.rows; first += kScans) {
+    const Index scans = std::min(kScans, values.rows - first);
+    for (Index scan = 0; scan < scans; ++scan) {
+      for (Index row = 0; row < count; ++row) {
+        tile[scan * count + row] = values(first + scan, ions[row]);
+      }
+    }
+    for (Index row = 0; row < count; ++row) {
+      const double factor = 1 / divisors[row];
+      for (Index scan = 0; scan < scans; ++scan) {
+        rows(row, first + scan) = static_cast<float>(factor * tile[scan * count + row]);
+      }
+    }
+  }
+}
+
 template void compare_pairs<MZKERN_ISA::kIsa>(const Pairs&, Index, Index, MatrixView<double>);
+template void columns_to_rows<MZKERN_ISA::kIsa>(MatrixView<const float>, std::span<const Index>,
+                                                std::span<const double>, MatrixView<float>);
+template void columns_to_rows<MZKERN_ISA::kIsa>(MatrixView<const double>, std::span<const Index>,
+                                                std::span<const double>, MatrixView<float>);
 
 }  // namespace mzkern::ambient

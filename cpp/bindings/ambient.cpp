@@ -10,6 +10,7 @@ namespace mzkern::bindings::of_ambient {
 namespace {
 
 constexpr Index kIonsPerTask = 256, kPairsPerTask = 256;
+constexpr Index kRowsPerTask = 500;  // no power of two, whose strides would share cache sets
 
 void require(bool holds, const char* what) {
   if (!holds) throw py::value_error(what);
@@ -71,11 +72,13 @@ py::array columns_to_rows(const py::array& values, const py::array& ions, const 
   const py::array result = empty<float>(ions.size(), values.shape(0));
   const MatrixView<float> rows = matrix_of<float>(result);
   visit_float_matrix(values, [&](auto matrix) {
-    in_ranges(rows.rows, kIonsPerTask, threads, [&](Index first, Index end) {
+    in_ranges(rows.rows, kRowsPerTask, threads, [&](Index first, Index end) {
       MatrixView<float> part = rows;
       part.data += first * rows.row_stride;
-      ambient::columns_to_rows(matrix, columns.subspan(first, end - first), by.subspan(first),
-                               part);
+      on_active_isa([&](auto isa) {
+        ambient::columns_to_rows<isa()>(matrix, columns.subspan(first, end - first),
+                                        by.subspan(first), part);
+      });
     });
   });
   return result;

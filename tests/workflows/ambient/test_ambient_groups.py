@@ -114,6 +114,7 @@ def test_relatives_are_marked_and_the_main_ion_gets_a_formula():
     carbaryl, other = result.groups
     assert carbaryl.spectrum.labels == tuple(note for _, note in CARBARYL.values())
     assert (carbaryl.formula, other.spectrum.labels) == ("C10H9O", ("",))
+    assert 0.5 < carbaryl.probability == result.groups_frame().probability[0] <= 1
 
 
 def test_negative_ions_and_chlorine():

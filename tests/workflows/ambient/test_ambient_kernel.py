@@ -43,8 +43,8 @@ def test_a_flat_model_fits_nothing(isa):
     assert np.isinf(found).all()
 
 
-@given(st.integers(1, 40), st.integers(0, 600), types, seeds)
-def test_columns_to_rows(scans, count, dtype, seed):
+@given(st.integers(1, 140), st.integers(0, 600), types, seeds)
+def test_columns_to_rows(isa, scans, count, dtype, seed):
     rng = np.random.default_rng(seed)
     values, ions = rng.random((scans, 9)).astype(dtype), rng.integers(9, size=count)
     divisors = rng.uniform(1, 2, count)

@@ -1,17 +1,19 @@
 """The ambient workflow, step by step."""
 
 import itertools
+import warnings
 from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from mzkern._arguments import as_choice, as_integer, as_number
+from mzkern._errors import MzkernWarning
 from mzkern._runtime import resolve_threads
 from mzkern._typing import Doubles, Integers
 from mzkern.annotation import choose_tolerance, relate
 from mzkern.correlation import Correlation, correlate
-from mzkern.signals import IonTraces, Range, Run, extract_traces
+from mzkern.signals import IonTraces, PeakList, Range, Run, extract_traces
 from mzkern.workflows.ambient import _background
 from mzkern.workflows.ambient._blank_run import hold_against
 from mzkern.workflows.ambient._chronograms import Chronograms, prepare
@@ -142,9 +144,15 @@ def analyse(
         polarity=polarity,
         regroup=grouping == "pairs",
     )
+    baseline = other.mean if other and sample.opens_with_sample else sample.rise.baseline
     groups = describe_groups(run, kept, relations, heights, cuts, traces.polarity)
-    if elements is not None:
-        groups = with_formulas(groups, elements, formula_ppm, polarity, tolerance, threads)
+    if elements is not None and not tolerance.is_accurate:
+        warnings.warn("no formulas are given at unit resolution", MzkernWarning, stacklevel=2)
+    elif elements is not None:
+        # At the top of a peak, an isotope's drop-outs bias its ratio least.
+        tops = PeakList(run.mz, np.maximum(run.survey.top - baseline, 0))
+        search: dict[str, Any] = {"ppm": formula_ppm, "polarity": polarity, "threads": threads}
+        groups = with_formulas(groups, tops, kept, relations, elements, **search)
 
     numbers = np.zeros(len(run.mz), dtype=np.intp)
     for group in groups:
@@ -173,7 +181,7 @@ def analyse(
             own_noise=own_noise,
             blank_run=other is not None,
         ),
-        baseline=other.mean if other and sample.opens_with_sample else sample.rise.baseline,
+        baseline=baseline,
         sample_signal=sample.signal,
     )
 

@@ -25,7 +25,7 @@ _LEAST_COSINE_IF_FLATTENED, _LEAST_COSINE_IF_TILTED = 0.7, 0.85
 _TIGHT = 0.4
 _BETTER = 4.0  # the factor by which a distortion must lower the squared residual
 _LEAST_SKEW = 0.15  # the share of the difference that a delay must leave unexplained
-_HOPELESS = 0.1  # a misfit of the smoothed traces that is not worth the exact test
+_HOPELESS = 0.06  # a misfit of the smoothed traces that is not worth the exact test
 _PEAK_LEVEL, _FEWEST_SCANS = 0.05, 10
 _BLOCK = 128
 
@@ -127,8 +127,10 @@ def _is_tilted(traces: Traces, row: int, precursor: Doubles, leeway: Leeway) -> 
         return False
     place = np.clip((np.arange(len(own)) - peak.mean()) / (peak[-1] - peak[0]), -1, 1)
     ratio = np.log(own[peak] / envelope[peak])
-    growth, offset = np.polyfit(place[peak], ratio, 1, w=own[peak])
-    misfit = own[peak] - envelope[peak] * np.exp(offset + growth * place[peak])
+    weights = own[peak] ** 2 / (own[peak] @ own[peak])
+    centred = place[peak] - weights @ place[peak]
+    growth = (weights * centred) @ ratio / (weights @ centred**2)
+    misfit = own[peak] - envelope[peak] * np.exp(weights @ ratio + growth * centred)
     if growth <= 0 or misfit @ misfit > _HOPELESS**2 * (own[peak] @ own[peak]):
         return False
     # The delay moves a smooth outline of the peak, and leaves the source's flicker where it is.

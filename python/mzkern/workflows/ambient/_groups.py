@@ -1,17 +1,14 @@
 """Turns group labels into groups, each with its spectrum, main ion and formula."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 
 from mzkern._arguments import as_number
-from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles, Integers
-from mzkern.annotation import SOFT_ION_RULES, Relations, Tolerance
-from mzkern.formula import find_formulas
-from mzkern.signals import Polarity, Spectrum
+from mzkern.annotation import SOFT_ION_RULES, Relations, rank_formulas
+from mzkern.signals import PeakList, Polarity, Spectrum
 from mzkern.workflows.ambient._chronograms import Chronograms
 from mzkern.workflows.ambient._result import Group
 
@@ -54,32 +51,46 @@ def describe_groups(
 
 def with_formulas(
     groups: tuple[Group, ...],
+    spectrum: PeakList,
+    kept: Integers,
+    relations: Relations,
     elements: str | Mapping[str, tuple[int, int]],
+    *,
     ppm: float,
     polarity: Polarity,
-    tolerance: Tolerance,
     threads: int | None,
 ) -> tuple[Group, ...]:
-    """Give each main ion the plausible formula that lies nearest to it in mass."""
-    if not tolerance.is_accurate:
-        warnings.warn("no formulas are given at unit resolution", MzkernWarning, stacklevel=3)
-        return groups
-    found = find_formulas(
-        np.array([group.spectrum.precursor_mz for group in groups]),
-        elements,
-        ppm=as_number(ppm, "formula_ppm", above=0),
-        charge=1 if polarity == "positive" else -1,
-        rules=SOFT_ION_RULES,
-        best=1,
-        threads=threads,
-    )
-    formulas = found.formulas()
-    return tuple(
-        _with_formula(group, str(formulas[row]), float(found.error_ppm[row])) if count else group
-        for group, row, count in zip(groups, found.offsets, np.diff(found.offsets), strict=False)
-    )
+    """Give each main ion its likeliest formula, by its mass and isotopes.
+
+    ``spectrum`` has all the run's ions, and ``relations`` those that are ``kept``.
+    """
+    mains = np.searchsorted(kept, [group.main_ion for group in groups])
+    named = list(groups)
+    for charge in np.unique(relations.charge[mains]).tolist():
+        places = np.flatnonzero(relations.charge[mains] == charge)
+        ions = np.r_[mains[places], np.flatnonzero(np.isin(relations.parent, mains[places]))]
+        found = rank_formulas(
+            spectrum.take(kept[ions]),
+            elements,
+            ppm=as_number(ppm, "formula_ppm", above=0),
+            charge=charge if polarity == "positive" else -charge,
+            rules=SOFT_ION_RULES,
+            best=1,
+            threads=threads,
+        )
+        found = found.select(found.peak < len(places))
+        rows = zip(found.formulas(), found.error_ppm, found.probability, strict=True)
+        for place, row in zip(places[found.peak], rows, strict=True):
+            named[place] = _with_formula(groups[place], *row)
+    return tuple(named)
 
 
-def _with_formula(group: Group, formula: str, error_ppm: float) -> Group:
-    spectrum = dataclasses.replace(group.spectrum, metadata={"ION_FORMULA": formula})
-    return dataclasses.replace(group, spectrum=spectrum, formula=formula, error_ppm=error_ppm)
+def _with_formula(group: Group, formula: str, error_ppm: float, probability: float) -> Group:
+    metadata = {"ION_FORMULA": formula, "FORMULA_PROBABILITY": f"{probability:.3f}"}
+    return dataclasses.replace(
+        group,
+        spectrum=dataclasses.replace(group.spectrum, metadata=metadata),
+        formula=formula,
+        error_ppm=float(error_ppm),
+        probability=float(probability),
+    )

@@ -17,6 +17,8 @@ from mzkern.workflows.ambient._survey import TAPS
 LEAST_COSINE = 0.5
 # Standard errors by which two traces must differ, so that noise seldom founds a group.
 _SIGNIFICANT = 4.0
+_NOISE_KEPT = float(TAPS @ TAPS / TAPS.sum() ** 2)  # of its variance, by the smoothing
+_SCREEN = 2.0  # room for what the exact test allows beyond the usual distance
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,9 @@ class Traces:
         self.values = _native.columns_to_rows(run.values, ions, scale, run.threads)
         limits = np.nan_to_num(run.detection_limit[ions], posinf=0)
         self._limits = (limits / scale).astype(np.float32)
+        # How far noise and drop-outs can move a shape of unit length.
+        noise = np.sqrt(_NOISE_KEPT * found.scatter[ions] * len(found.smoothed)) / scale
+        self._play = noise + (found.seen[ions] < len(run.time)) * limits / tops
 
     def __len__(self) -> int:
         return len(self.values)
@@ -71,6 +76,11 @@ class Traces:
         return _native.compare(
             self.values, self._limits, curves, next(pairs), next(pairs), TAPS, self._threads
         )
+
+    def may_fit(self, rows: Integers, model: int, cosines: Floats, leeway: Leeway) -> Booleans:
+        """Rule out cheaply the rows whose cosines with the model are too low for the exact test."""
+        reach = _SCREEN * (leeway.shape + self._play[rows] + self._play[model])
+        return np.asarray(cosines >= np.maximum(1 - reach**2 / 2, LEAST_COSINE))
 
     def may_be_relatives(self, rows: Integers, models: Integers) -> Booleans:
         alike = np.einsum("ij,ij->i", self.shapes[rows], self.shapes[models]) >= LEAST_COSINE

@@ -94,7 +94,9 @@ def _find_founders(traces: Traces, leeway: Leeway) -> list[int]:
                 continue
             still_free[place] = False
             founders.append(int(free[place]))
-            if (near := np.flatnonzero(still_free & (cosines >= LEAST_COSINE))).size:
+            near = np.flatnonzero(still_free & (cosines >= LEAST_COSINE))
+            near = near[traces.may_fit(free[near], founders[-1], cosines[near], leeway)]
+            if near.size:
                 still_free[near] = ~leeway.allows(traces.differences(free[near], free[[place]]))
         free = free[still_free]
     return founders

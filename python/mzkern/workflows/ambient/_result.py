@@ -46,6 +46,7 @@ class Group:
         spectrum: The ions' m/z, intensities and annotations.
         formula: The best formula for the main ion, if ``elements`` was given and one fits.
         symmetry_threshold: The index at which the group was split from another, if it was.
+        probability: That the formula is right.
     """
 
     number: int
@@ -56,6 +57,7 @@ class Group:
     formula: str = ""
     error_ppm: float | None = None
     symmetry_threshold: float | None = None
+    probability: float | None = None
 
     def __repr__(self) -> str:
         return f"Group({self.number}, {len(self.ions)} ions, apex at {self.apex:g} s)"
@@ -178,6 +180,7 @@ def group_columns(result: AmbientResult) -> dict[str, Any]:
         "formula": [group.formula for group in groups],
         "error_ppm": np.array([group.error_ppm for group in groups], dtype=float),
         "symmetry_threshold": np.array([group.symmetry_threshold for group in groups], dtype=float),
+        "probability": np.array([group.probability for group in groups], dtype=float),
     }
 
 
