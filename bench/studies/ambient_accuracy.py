@@ -1,7 +1,8 @@
-"""Prints the accuracy tables of docs/ambient.md. The last needs MZKERN_TEST_DATA."""
+"""Prints the accuracy tables of ambient. Those of real data need MZKERN_TEST_DATA."""
 
 import dataclasses
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,13 @@ SEEDS = range(20)
 SCAN_RATES = (7.0, 3.5, 1.4, 0.7)
 HEATING_S = 30.0  # the paper's window
 OWN_NOISE, WANDER_S = (0.02, 0.04, 0.08), 3.0
+REPLICATES = [
+    ("C100B", "C100A", "positive"),
+    ("grass_30", "grass_31", "positive"),
+    ("grass_30", "grass_31", "negative"),
+    ("two_ranges_plasma_10", "two_ranges_plasma_11", "positive"),
+    ("two_ranges_plasma_10", "two_ranges_plasma_11", "negative"),
+]
 METHODS = ("default", "`--rule paper --grouping lag`", "the paper's plain rule")
 
 
@@ -75,13 +83,73 @@ def print_own_noise() -> None:
         print(f"| {share:.0%} | {' | '.join(cells)} |")
 
 
+def bent(response: Callable[[np.ndarray], np.ndarray]) -> Callable[[int], simulate.AmbientRun]:
+    """A run whose detector has this response to the share of the strongest signal."""
+
+    def run_of(seed: int) -> simulate.AmbientRun:
+        run = simulate.ambient_run(seed=seed)
+        top = run.traces.intensity.max()
+        recorded = top * response(run.traces.intensity / top)
+        return dataclasses.replace(run, traces=dataclasses.replace(run.traces, intensity=recorded))
+
+    return run_of
+
+
+EFFECTS: dict[str, Callable[[int], simulate.AmbientRun]] = {
+    "none": lambda seed: simulate.ambient_run(seed=seed),
+    "background drifts by 50%": lambda seed: simulate.ambient_run(seed=seed, drift=0.5),
+    "response levels off at 30% of the top": bent(lambda x: -0.3 * np.expm1(-x / 0.3)),
+    "response levels off at 5% of the top": bent(lambda x: -0.05 * np.expm1(-x / 0.05)),
+    "hard ceiling at 10% of the top": bent(lambda x: np.minimum(x, 0.1)),
+    "dead time takes 75% of the top": bent(lambda x: x / (1 + 3 * x)),
+    "fragments double in 10 s": lambda seed: simulate.ambient_run(seed=seed, fragment_growth=2),
+}
+
+
+def print_effects() -> None:
+    """A compound is whole if all its ions are kept, and in one group."""
+    print("\n| effect | background removed | analyte ions kept | Rand index | compounds whole |")
+    print("|---|---|---|---|---|")
+    for name, run_of in EFFECTS.items():
+        rows = []
+        for run in map(run_of, SEEDS):
+            result = ambient.analyse(run.traces)
+            groups = [result.group[run.compound == number] for number in range(len(run.names))]
+            whole = np.mean([0 < each.min() == each.max() for each in groups])
+            rows.append([*scores(run.compound, result.background, result.group), 100 * whole])
+        removed, kept, rand, whole = np.mean(rows, axis=0)
+        print(f"| {name} | {removed:.1f}% | {kept:.1f}% | {rand:.2f} | {whole:.0f}% |")
+
+
+def matches(mz: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of ``wanted`` are in ``mz`` within 5 ppm, and where."""
+    nearest = np.abs(mz - wanted[:, None]).argmin(axis=1)
+    is_there = np.abs(mz[nearest] / wanted - 1) < 5e-6
+    return is_there, nearest[is_there]
+
+
+def print_replicates(folder: Path) -> None:
+    print("\n| run | ions | kept | 13C partners kept | agrees with its replicate | RSD of areas |")
+    print("|---|---|---|---|---|---|")
+    for *names, polarity in REPLICATES:
+        paths = [next(folder.glob(f"{name}.mzML*")) for name in names]
+        result, other = (ambient.analyse(io.read_traces(p, polarity=polarity)) for p in paths)
+        _, partners = matches(result.mz, result.mz[~result.background] + 1.003355)
+        is_shared, twins = matches(other.mz, result.mz)
+        agree = result.background[is_shared] == other.background[twins]
+        scatter = ambient.compare([result, other]).query("runs_kept == 2")["rsd_percent"].median()
+        print(
+            f"| `{names[0]}`, {polarity} | {len(result.mz):,} | {(~result.background).mean():.0%} "
+            f"| {(~result.background[partners]).mean():.1%} | {agree.mean():.1%} | {scatter:.0f}% |"
+        )
+
+
 def print_flow_injection(folder: Path) -> None:
     traces = io.read_traces(folder / "C100A.mzML")
     labels = pd.read_csv(folder / "C100A_labels.csv").groupby("origin")["mz"]
     spiked = pd.read_csv(folder / "plasMols.csv")["mass_M+H"]
     lists = (labels.get_group("background"), labels.get_group("sample"), spiked)
-    errors = [1e6 * np.abs(traces.mz / mz.to_numpy()[:, None] - 1) for mz in lists]
-    ions = [ppm.argmin(axis=1)[ppm.min(axis=1) < 5] for ppm in errors]
+    ions = [matches(traces.mz, mz.to_numpy())[1] for mz in lists]
     print("\n| options | background removed | sample ions kept | spiked compounds kept |")
     print("|---|---|---|---|")
     for name, result in {
@@ -96,5 +164,7 @@ def print_flow_injection(folder: Path) -> None:
 if __name__ == "__main__":
     print_simulated()
     print_own_noise()
+    print_effects()
     if data := os.environ.get("MZKERN_TEST_DATA"):
         print_flow_injection(Path(data, "ambient"))
+        print_replicates(Path(data, "ambient"))

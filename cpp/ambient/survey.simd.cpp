@@ -15,6 +15,7 @@ using V = Vec<double>;
 constexpr int kWidth = kLanes<double>;
 // Ions copied at once. Rows lie far apart, so each visit to one should take several cache lines.
 constexpr Index kPanel = 32;
+constexpr Index kRowsAhead = 8;  // the processor does not foresee such long strides
 constexpr double kLowest = -std::numeric_limits<double>::infinity();
 
 // Surveys one ion a lane.
@@ -128,7 +129,9 @@ void survey_panels(MatrixView<const T> values, Index first, Index end, const Sur
     const auto trace_of = [&](Index ion) { return &panel[(ion - start) / kWidth * scans]; };
     const auto lanes_at = [&](Index ion) { return std::min<Index>(kWidth, stop - ion); };
     for (Index scan = 0; scan < scans; ++scan) {
+      const Index later = std::min(scan + kRowsAhead, scans - 1);
       for (Index ion = start; ion < stop; ion += kWidth) {
+        __builtin_prefetch(&values(later, ion));
         trace_of(ion)[scan] = lanes_of(values, scan, ion, lanes_at(ion));
       }
     }

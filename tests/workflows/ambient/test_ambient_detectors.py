@@ -92,6 +92,13 @@ def test_an_infusion_needs_a_blank_run():
     assert set(result.reason) == {"", "as high in the blank run"}
 
 
+def test_a_small_event_does_not_hide_an_infusion():
+    sample = run_of(STEADY | {195.0877: 1e6, 250.2222: 1e4 * peak(80)})
+    with pytest.warns(MzkernWarning, match="begin with the sample"):
+        result = analyse(sample, blank_run=run_of(STEADY))
+    assert result.mz[~result.background].tolist() == [195.0877, 250.2222]
+
+
 @pytest.mark.parametrize(
     ("blank", "message"),
     [

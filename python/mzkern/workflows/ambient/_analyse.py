@@ -105,7 +105,7 @@ def analyse(
     if blank_run is not None:
         control = _as_traces(blank_run, None, "blank_run")
         other = hold_against(run, control, traces.polarity, tolerance)
-        sample = sample if sample.has_clear_event else sample.throughout()
+        sample = sample.beside(other.exceeded)
     warn_of_doubtful_blank(sample, has_blank_run=other is not None)
 
     if reference is None:

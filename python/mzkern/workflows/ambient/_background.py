@@ -111,7 +111,8 @@ def flag_by_family(
     """Let isotopes follow their parents. Also return the parent of each ion that this keeps."""
     final = [Reason.CONSTANT, Reason.OUTSIDE_WINDOW, Reason.IN_BLANK_RUN]
     is_open = ~np.isin(reason, final + [Reason.TOO_FEW_SCANS] * min_scans_binds)
-    in_blank = np.where(sample.rise.in_blank & (not sample.is_steady), sample.rise.baseline, 0.0)
+    has_own_blank = other is None or not sample.opens_with_sample
+    in_blank = np.where(sample.rise.in_blank & has_own_blank, sample.rise.baseline, 0.0)
     if other is not None:
         in_blank = np.where(
             other.explains & (in_blank == 0), np.minimum(other.mean, run.survey.top), in_blank

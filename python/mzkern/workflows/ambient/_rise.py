@@ -79,12 +79,11 @@ class RiseGauge:
         """Compare every ion with its level in the scans ``blank``."""
         found, values = self._run.survey, self._run.scans(blank)
         parts = np.array_split(values, min(_BLANK_PARTS, len(blank)))
-        baseline = np.median([part.mean(axis=0, dtype=np.float64) for part in parts], axis=0)
-        baseline = np.maximum(baseline, self.floor)
+        recorded = np.median([part.mean(axis=0, dtype=np.float64) for part in parts], axis=0)
         seen = np.count_nonzero(values, axis=0)
         limit, hidden = self._censoring(values, seen)
-        level, in_blank = np.maximum(baseline, hidden), 2 * seen >= len(blank)
-        level[hidden == 0] = baseline[hidden == 0]  # which may be negative
+        baseline, in_blank = np.maximum(recorded, self.floor), 2 * seen >= len(blank)
+        level = np.maximum(recorded + hidden * (1 - seen / len(blank)), self.floor)
 
         least = np.maximum(level, limit)
         is_spike = found.pair_top > _SPIKE_FOLD * least

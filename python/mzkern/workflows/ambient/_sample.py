@@ -22,6 +22,8 @@ _MOST_OPENING_SCANS = 25
 _WEAKEST_SHARE = 0.25
 # A sample that takes charge from the background gains at least this share of what that loses.
 _LEAST_GAIN = 0.25
+# A sample is there from the start if the first scans hold this share of what a blank run lacks.
+_ALREADY_THERE = 0.25
 # A faint sample leaves at least this share of the ions as they are.
 _STEADY_SHARE = 0.25
 # Ions that pass for an event by luck are weak: together far below this share of the background.
@@ -46,17 +48,20 @@ class Sample:
     opens_with_sample: bool
     is_steady: bool = False
 
-    @property
-    def has_clear_event(self) -> bool:
-        return bool((self.markers & self.rise.reaches(CLEAR_FOLD)).any())
+    def beside(self, exceeded: Booleans) -> "Sample":
+        """Return the sample in the light of a blank run, above which these ions are.
 
-    def throughout(self) -> "Sample":
-        """Return a sample that is there in all scans, as in an infusion."""
-        scans = len(self.quiet)
+        It may have been there all the time, as in an infusion.
+        """
+        rise, scans = self.rise, len(self.quiet)
+        is_steady = not (self.markers & rise.reaches(CLEAR_FOLD)).any()
+        was_there = rise.baseline[exceeded].sum() > _ALREADY_THERE * rise.top[exceeded].sum()
+        if not is_steady and (self.opens_with_sample or not was_there):
+            return self
         whole = Span(0, int(smooth(self.signal).argmax()), scans - 1, scans)
         markers = np.zeros_like(self.markers)
         return dataclasses.replace(
-            self, spans=[whole], markers=markers, opens_with_sample=True, is_steady=True
+            self, spans=[whole], markers=markers, opens_with_sample=True, is_steady=is_steady
         )
 
 
@@ -90,7 +95,11 @@ def warn_of_doubtful_blank(sample: Sample, *, has_blank_run: bool) -> None:
             "the run has no clear event, so the blank run alone decides, and all ions that are "
             "kept form one group"
         )
-    elif sample.opens_with_sample and not has_blank_run:
+    elif sample.opens_with_sample and has_blank_run:
+        message = (
+            "the run seems to begin with the sample, so all that exceeds the blank run is kept"
+        )
+    elif sample.opens_with_sample:
         message = (
             "the run seems to begin with the sample in the source, so its weakest scans serve as "
             "the blank; give the blank's times, or a blank run, if that is wrong"
