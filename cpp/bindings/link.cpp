@@ -1,10 +1,12 @@
-// Binds the subformula kernels of the link workflow.
+// Binds the kernels of the link workflow.
 #include <algorithm>
 #include <cmath>
 #include <string>
 
 #include "bindings/support.hpp"
 #include "link/chain.hpp"
+#include "link/coelution.hpp"
+#include "link/cores.hpp"
 #include "link/support.hpp"
 
 namespace mzkern::bindings::of_link {
@@ -64,19 +66,6 @@ py::tuple rank_formulas(const py::array& spectrum_offsets, const py::array& peak
                         to_numpy(std::move(ranked.support)));
 }
 
-py::array explain_peaks(const py::array& spectrum_offsets, const py::array& peak_offsets,
-                        const py::array& counts, const py::array& values,
-                        const py::array& parent_counts, int threads) {
-  const link::Spectra spectra = spectra_of(spectrum_offsets, peak_offsets, counts);
-  const auto parents = matrix_of<const std::uint8_t>(parent_counts);
-  require(parents.rows == spectra.size() && parents.columns == spectra.peaks.counts.columns,
-          "expected one parent a spectrum, with the fragments' elements");
-  const auto value_of = finite_numbers(values, spectra.peaks.counts.rows);
-  return to_numpy(run_without_gil(threads, [&](Executor& executor) {
-    return link::explain_peaks(spectra, value_of, parents, executor);
-  }));
-}
-
 py::tuple chain_fragments(const py::array& spectrum_offsets, const py::array& peak_offsets,
                           const py::array& counts, const py::array& mz, const py::array& area,
                           int threads) {
@@ -89,13 +78,66 @@ py::tuple chain_fragments(const py::array& spectrum_offsets, const py::array& pe
   return py::make_tuple(to_numpy(std::move(chain.kept)), to_numpy(std::move(chain.percent)));
 }
 
+link::CoreTable core_table(const py::array& counts, const py::array& masses,
+                           const py::array& valences) {
+  const auto matrix = matrix_of<const std::uint8_t>(counts);
+  const link::Cores cores{matrix, finite_numbers(masses, matrix.columns),
+                          span_of<const Index>(valences)};
+  require(matrix.columns >= 2 && matrix.columns <= link::kMaxElements &&
+              std::ssize(cores.valences) == matrix.columns && std::ranges::min(cores.masses) > 0,
+          "expected carbon, hydrogen and the other elements, each with a mass and a valence");
+  require(matrix.rows <= link::kMaxCores, "too many cores");
+  return link::CoreTable(cores);
+}
+
+py::tuple search_cores(const link::CoreTable& table, const py::array& mass, const py::array& width,
+                       const py::array& ceilings, Index least_bonds, Index most_bonds,
+                       bool closed_shell, Index most, int threads) {
+  const link::CoreQuery query{finite_numbers(mass, mass.size()),
+                              finite_numbers(width, mass.size()),
+                              matrix_of<const std::uint8_t>(ceilings),
+                              least_bonds,
+                              most_bonds,
+                              closed_shell,
+                              most};
+  require(query.ceilings.columns == table.elements() && most >= 0 &&
+              (query.ceilings.rows == 1 || query.ceilings.rows == mass.size()),
+          "expected one row of ceilings, or one an ion");
+  auto found =
+      run_without_gil(threads, [&](Executor& executor) { return table.search(query, executor); });
+  const Index rows = found.offsets.back();
+  return py::make_tuple(to_numpy(std::move(found.offsets)),
+                        to_numpy(std::move(found.counts), {rows, table.elements()}),
+                        to_numpy(std::move(found.excess)), to_numpy(std::move(found.core)));
+}
+
+link::CoelutionIndex coelution_index(const py::array& mz, const py::array& rt,
+                                     const py::array& area, double reach) {
+  require(reach > 0, "the reach must be positive");
+  const Index size = mz.size();
+  return {{finite_numbers(mz, size), finite_numbers(rt, size), finite_numbers(area, size)}, reach};
+}
+
+py::array strongest(const link::CoelutionIndex& index, const py::array& mz, const py::array& width,
+                    const py::array& rt) {
+  const auto mz_of = finite_numbers(mz, mz.size()), width_of = finite_numbers(width, mz.size()),
+             rt_of = finite_numbers(rt, mz.size());
+  return to_numpy(run_without_gil(
+      1, [&](Executor& executor) { return index.strongest(mz_of, width_of, rt_of, executor); }));
+}
+
 }  // namespace
 
 void bind(py::module_ module) {
   module.attr("MAX_ELEMENTS") = link::kMaxElements;
   module.def("rank_formulas", &rank_formulas);
-  module.def("explain_peaks", &explain_peaks);
   module.def("chain_fragments", &chain_fragments);
+  py::class_<link::CoreTable>(module, "CoreTable")
+      .def(py::init(&core_table))
+      .def("search", &search_cores);
+  py::class_<link::CoelutionIndex>(module, "CoelutionIndex")
+      .def(py::init(&coelution_index))
+      .def("strongest", &strongest);
 }
 
 }  // namespace mzkern::bindings::of_link

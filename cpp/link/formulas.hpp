@@ -11,7 +11,7 @@ namespace mzkern::link {
 
 constexpr Index kMaxElements = 16;
 // A formula costs at most one comparison a fragment formula, so this many take well under 0.1 s.
-constexpr Index kFormulasPerCheckpoint = 64;
+constexpr Index kFormulasPerCheckpoint = 256;
 
 // One byte an element, so that a subformula test is one vector comparison on any CPU.
 class Composition {
@@ -21,6 +21,8 @@ class Composition {
       counts_[element] = counts(row, element);
     }
   }
+
+  std::uint8_t operator[](Index element) const { return counts_[element]; }
 
   bool fits_inside(const Composition& parent) const {
     const auto excess = counts_ > parent.counts_;

@@ -1,6 +1,7 @@
 #include "link/support.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <limits>
 #include <numeric>
 #include <utility>
@@ -17,68 +18,109 @@ struct Scored {
   double support, score;
 };
 
-// The peaks that have formulas, by their value per formula: those that can rule out a parent with
-// the fewest comparisons come first.
-std::vector<Index> decisive_first(const Spectra& spectra, std::span<const double> values,
-                                  Index spectrum) {
-  std::vector<std::pair<double, Index>> by_merit;
-  for (Index peak = spectra.offsets[spectrum]; peak < spectra.offsets[spectrum + 1]; ++peak) {
-    const Index first = spectra.peaks.offsets[peak];
-    const auto own = values.subspan(first, spectra.peaks.offsets[peak + 1] - first);
-    if (own.empty()) continue;
-    by_merit.emplace_back(-*std::max_element(own.begin(), own.end()) / own.size(), peak);
-  }
-  std::sort(by_merit.begin(), by_merit.end());
-  std::vector<Index> peaks;
-  for (const auto& entry : by_merit) peaks.push_back(entry.second);
-  return peaks;
-}
+using Word = std::uint64_t;
+constexpr Index kWordBits = 64;
 
-// The fragment formulas of one spectrum, each peak's by falling value: the first fit is the best.
+// The fragment formulas of one spectrum, a bit each. For each count of each element a mask holds
+// those that have no more, so the formulas inside a parent are the bits common to a few masks.
+// A peak's formulas go by falling value: its first bit that is left is its best.
 class FragmentTable {
  public:
   FragmentTable(const Spectra& spectra, std::span<const double> values, Index spectrum) {
-    std::vector<Index> rows;
-    for (const Index peak : decisive_first(spectra, values, spectrum)) {
-      rows.resize(spectra.peaks.offsets[peak + 1] - spectra.peaks.offsets[peak]);
-      std::iota(rows.begin(), rows.end(), spectra.peaks.offsets[peak]);
-      std::sort(rows.begin(), rows.end(), [&](Index a, Index b) { return values[a] > values[b]; });
-      for (const Index row : rows) {
-        formulas_.emplace_back(spectra.peaks.counts, row);
-        values_.push_back(values[row]);
-      }
-      ends_.push_back(formulas_.size());
-      attainable_.push_back(values[rows.front()]);
+    const std::vector<Index> rows = lay_out(spectra, values, spectrum);
+    const MatrixView<const std::uint8_t> counts = spectra.peaks.counts;
+    words_ = std::ssize(rows) / kWordBits + 1;
+    Index masks = 0;
+    for (Index element = 0; element < counts.columns; ++element) {
+      Index most = 0;
+      for (const Index row : rows) most = std::max<Index>(most, counts(row, element));
+      if (most == 0) continue;
+      elements_.push_back({element, masks, most});
+      masks += most + 1;
     }
-    std::partial_sum(attainable_.rbegin(), attainable_.rend(), attainable_.rbegin());
+    masks_.resize(masks * words_);
+    for (const Element& element : elements_) {
+      Word* first = &masks_[element.first_mask * words_];
+      for (Index bit = 0; bit < std::ssize(rows); ++bit) {
+        Word* mask = first + counts(rows[bit], element.column) * words_;
+        mask[bit / kWordBits] |= Word{1} << bit % kWordBits;
+      }
+      for (Index word = words_; word < (element.most + 1) * words_; ++word) {
+        first[word] |= first[word - words_];
+      }
+    }
+    inside_.resize(words_);
   }
 
   // Gives up, and returns kNoScore, once the peaks still to come cannot lift it to `needed`.
-  double support(const Composition& parent, double needed) const {
+  double support(const Composition& parent, double needed) {
+    const auto is_lost = [&](double sum, std::size_t peak) {
+      return (sum + attainable_[peak]) * (1 + kRoundingSlack) + kRoundingSlack < needed;
+    };
+    if (is_lost(0, 0)) return kNoScore;
+    std::ranges::fill(inside_, ~Word{0});
+    for (const Element& element : elements_) {
+      if (parent[element.column] >= element.most) continue;
+      const Word* mask = &masks_[(element.first_mask + parent[element.column]) * words_];
+      for (Index word = 0; word < words_; ++word) inside_[word] &= mask[word];
+    }
     double sum = 0;
-    std::size_t begin = 0;
-    for (std::size_t peak = 0; peak < ends_.size(); begin = ends_[peak++]) {
-      if ((sum + attainable_[peak]) * (1 + kRoundingSlack) + kRoundingSlack < needed) {
-        return kNoScore;
-      }
-      for (std::size_t formula = begin; formula < ends_[peak]; ++formula) {
-        if (formulas_[formula].fits_inside(parent)) {
-          sum += values_[formula];
-          break;
-        }
-      }
+    for (std::size_t peak = 0; peak + 1 < starts_.size(); ++peak) {
+      if (is_lost(sum, peak)) return kNoScore;
+      const Index bit = first_inside(starts_[peak], starts_[peak + 1]);
+      if (bit < starts_[peak + 1]) sum += values_[bit];
     }
     return sum;
   }
 
  private:
-  std::vector<Composition> formulas_;
+  struct Element {
+    Index column, first_mask, most;
+  };
+
+  // Returns the row of each bit. The peaks of highest value, which rule out a parent soonest,
+  // come first.
+  std::vector<Index> lay_out(const Spectra& spectra, std::span<const double> values,
+                             Index spectrum) {
+    const std::span<const Index> offsets = spectra.peaks.offsets;
+    std::vector<std::pair<double, Index>> peaks;
+    for (Index peak = spectra.offsets[spectrum]; peak < spectra.offsets[spectrum + 1]; ++peak) {
+      const auto own = values.subspan(offsets[peak], offsets[peak + 1] - offsets[peak]);
+      if (!own.empty()) peaks.emplace_back(-std::ranges::max(own), peak);
+    }
+    std::ranges::sort(peaks);
+    std::vector<Index> rows;
+    for (const auto& [negative_value, peak] : peaks) {
+      for (Index row = offsets[peak]; row < offsets[peak + 1]; ++row) rows.push_back(row);
+      std::sort(rows.begin() + starts_.back(), rows.end(),
+                [&](Index a, Index b) { return values[a] > values[b]; });
+      starts_.push_back(std::ssize(rows));
+      attainable_.push_back(-negative_value);
+    }
+    attainable_.push_back(0);
+    std::partial_sum(attainable_.rbegin(), attainable_.rend(), attainable_.rbegin());
+    for (const Index row : rows) values_.push_back(values[row]);
+    return rows;
+  }
+
+  // Returns `end` or more if there is none.
+  Index first_inside(Index begin, Index end) const {
+    for (; begin < end; begin += kWordBits - begin % kWordBits) {
+      const Word rest = inside_[begin / kWordBits] >> begin % kWordBits;
+      if (rest) return begin + std::countr_zero(rest);
+    }
+    return end;
+  }
+
+  Index words_;
+  std::vector<Element> elements_;  // those that some fragment has
+  std::vector<Word> masks_, inside_;
   std::vector<double> values_;
-  std::vector<std::size_t> ends_;
+  std::vector<Index> starts_{0};    // the first bit of each peak
   std::vector<double> attainable_;  // from this peak and all later ones
 };
 
-std::vector<Scored> best_parents(const FragmentTable& fragments, const FormulaLists& parents,
+std::vector<Scored> best_parents(FragmentTable& fragments, const FormulaLists& parents,
                                  std::span<const double> bonus, Index ion, double margin,
                                  Executor& executor) {
   const Index begin = parents.offsets[ion], end = parents.offsets[ion + 1];
@@ -110,7 +152,7 @@ RankedFormulas rank_formulas(const Spectra& spectra, std::span<const double> val
   std::vector<std::vector<Scored>> by_pair(pairs.ions.size());
   executor.parallel_for(spectra.size(), [&](Index spectrum, int) {
     if (pairs.offsets[spectrum] == pairs.offsets[spectrum + 1]) return;
-    const FragmentTable fragments(spectra, values, spectrum);
+    FragmentTable fragments(spectra, values, spectrum);
     for (Index pair = pairs.offsets[spectrum]; pair < pairs.offsets[spectrum + 1]; ++pair) {
       by_pair[pair] = best_parents(fragments, parents, bonus, pairs.ions[pair], margin, executor);
     }
@@ -125,22 +167,6 @@ RankedFormulas rank_formulas(const Spectra& spectra, std::span<const double> val
     ranked.offsets.push_back(static_cast<Index>(ranked.rows.size()));
   }
   return ranked;
-}
-
-std::vector<Index> explain_peaks(const Spectra& spectra, std::span<const double> values,
-                                 MatrixView<const std::uint8_t> parents, Executor& executor) {
-  const FormulaLists& peaks = spectra.peaks;
-  std::vector<Index> chosen(peaks.ions(), -1);
-  executor.parallel_for(spectra.size(), [&](Index spectrum, int) {
-    const Composition parent(parents, spectrum);
-    for (Index peak = spectra.offsets[spectrum]; peak < spectra.offsets[spectrum + 1]; ++peak) {
-      for (Index row = peaks.offsets[peak]; row < peaks.offsets[peak + 1]; ++row) {
-        const bool better = chosen[peak] < 0 || values[row] > values[chosen[peak]];
-        if (better && Composition(peaks.counts, row).fits_inside(parent)) chosen[peak] = row;
-      }
-    }
-  });
-  return chosen;
 }
 
 }  // namespace mzkern::link

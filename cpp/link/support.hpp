@@ -29,9 +29,4 @@ RankedFormulas rank_formulas(const Spectra& spectra, std::span<const double> val
                              const FormulaLists& parents, std::span<const double> bonus,
                              const Pairs& pairs, double margin, Executor& executor);
 
-// For each peak, the row of its formula of highest value that fits inside the parent of its
-// spectrum, or -1. `parents` has one row a spectrum.
-std::vector<Index> explain_peaks(const Spectra& spectra, std::span<const double> values,
-                                 MatrixView<const std::uint8_t> parents, Executor& executor);
-
 }  // namespace mzkern::link

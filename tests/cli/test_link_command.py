@@ -27,7 +27,7 @@ def first_formulas(folder):
 
 def test_the_outputs_hold_the_molecular_ions(cli, pair, files, tmp_path):
     out = tmp_path / "out"
-    run = cli("link", *files, "-o", out)
+    run = cli("link", *files, "-o", out, "--min-probability", "0.2")
     assert (run.status, run.err) == (0, "")
     assert run.out.startswith("20 of 20 EI spectra")
 

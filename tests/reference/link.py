@@ -1,9 +1,11 @@
-"""Subformula support and the fragment chain, written as their definitions read.
+"""The kernels of link, written as their definitions read.
 
 A formula is a tuple of counts. A spectrum is a list of peaks.
 """
 
+import itertools
 import math
+import operator
 
 
 def fits(fragment, parent):
@@ -24,12 +26,6 @@ def rank(spectrum, parents, margin):
     near = [index for index, score in enumerate(scores) if score >= max(scores) - margin]
     near.sort(key=lambda index: -scores[index])
     return [(index, support(spectrum, parents[index][0])) for index in near]
-
-
-def explain(peak, parent):
-    """Return the index of the first formula of highest value inside the parent, or None."""
-    inside = [index for index, (formula, _) in enumerate(peak) if fits(formula, parent)]
-    return max(inside, key=lambda index: peak[index][1], default=None)
 
 
 def chain(spectrum):
@@ -53,3 +49,26 @@ def chain(spectrum):
             (mz, area, [f for f, s in zip(formulas, supports, strict=True) if s == best])
         )
     return flags, percents
+
+
+def search(cores, masses, valences, mass, width, ceiling, bonds, closed_shell):
+    """List the formulas in a window, by core, hydrogens and carbons."""
+    found = []
+    for core in cores:
+        for hydrogens, carbons in itertools.product(range(ceiling[1] + 1), range(ceiling[0] + 1)):
+            formula = [carbons, hydrogens, *core[2:]]
+            if abs(mass - sum(map(operator.mul, formula, masses))) > width:
+                continue
+            twice_dbe = 2 + sum(
+                n * (valence - 2) for n, valence in zip(formula, valences, strict=True)
+            )
+            is_allowed = bonds[0] <= twice_dbe <= bonds[1] and not (closed_shell and twice_dbe % 2)
+            if is_allowed and fits(formula, ceiling):
+                found.append(formula)
+    return found
+
+
+def strongest(peaks, mz, rt, width, reach):
+    """A peak is (mz, rt, area). Returns the index of the first of the strongest, or -1."""
+    near = [i for i, p in enumerate(peaks) if abs(p[0] - mz) <= width and abs(p[1] - rt) <= reach]
+    return max(near, key=lambda index: peaks[index][2], default=-1)

@@ -18,22 +18,7 @@ from mzkern.annotation._envelope import (
     expected_height as expected_height,
     swaps_of as swaps_of,
 )
-from mzkern.annotation._m_plus_two import (
-    HEAVY_TWO as HEAVY_TWO,
-    HEAVY_TWO_PER_ATOM as HEAVY_TWO_PER_ATOM,
-    LIGHT_TWO as LIGHT_TWO,
-    PLUS_ONE as PLUS_ONE,
-    SURELY_SEEN as SURELY_SEEN,
-    HeavyTwo as HeavyTwo,
-)
 from mzkern.annotation._matches import Matches as Matches, key_of as key_of, keys_of as keys_of
-from mzkern.annotation._oddity import (
-    USUAL_SHARES as USUAL_SHARES,
-    element_costs as element_costs,
-    element_shares as element_shares,
-    is_odd_fragment as is_odd_fragment,
-    oddity as oddity,
-)
 from mzkern.annotation._peptides import (
     ELEMENTS as ELEMENTS,
     MAX_RESIDUES as MAX_RESIDUES,
@@ -66,7 +51,6 @@ from mzkern.annotation._subformulas import (
     Ranked as Ranked,
     as_bounds as as_bounds,
     chain_fragments as chain_fragments,
-    explain_peaks as explain_peaks,
     rank_by_subformulas as rank_by_subformulas,
 )
 from mzkern.annotation._table import Progress as Progress, rank_matches as rank_matches

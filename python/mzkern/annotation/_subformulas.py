@@ -175,15 +175,6 @@ def rank_by_subformulas(
     )
 
 
-def explain_peaks(
-    spectrum_offsets: Integers, fragments: Formulas, parents: NDArray[np.uint8], threads: int
-) -> Integers:
-    """Return each peak's row of highest score that fits inside its spectrum's parent, or -1."""
-    return _native.explain_peaks(
-        spectrum_offsets, fragments.offsets, fragments.counts, fragments.score, parents, threads
-    )
-
-
 def chain_fragments(
     spectrum_offsets: Integers, fragments: Formulas, mz: Doubles, area: Doubles, threads: int
 ) -> tuple[Formulas, Doubles]:

@@ -27,6 +27,7 @@ from mzkern.io._read import (
 )
 from mzkern.io._selection import Selection as Selection
 from mzkern.io._text import parse_number as parse_number
+from mzkern.io.libraries import deconvoluted_file as deconvoluted_file
 from mzkern.io.store import Store as Store, attributes_of as attributes_of
 from mzkern.io.tables import (
     read_drift_table as read_drift_table,

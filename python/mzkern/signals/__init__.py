@@ -24,6 +24,7 @@ from mzkern.signals._pseudospectra import (
     COLUMN_TITLES as COLUMN_TITLES,
     TimeUnit as TimeUnit,
     bare_title as bare_title,
+    find_column as find_column,
     find_columns as find_columns,
     in_minutes as in_minutes,
     unit_in_title as unit_in_title,

@@ -144,18 +144,22 @@ def unit_in_title(title: str) -> TimeUnit | None:
     return None if unit is None else "min" if unit[1] else "s"
 
 
-def find_columns(titles: Sequence[str]) -> list[int]:
-    """Return the places of the m/z, time, area and group columns."""
+def find_column(titles: Sequence[str], column: str) -> int | None:
+    """Return the place of one of ``COLUMN_TITLES``, under any of its titles."""
     bare = [bare_title(title) for title in titles]
+    return next((bare.index(title) for title in COLUMN_TITLES[column] if title in bare), None)
+
+
+def find_columns(titles: Sequence[str], columns: Iterable[str] = COLUMN_TITLES) -> list[int]:
+    """Return the places of columns that must be there: by default m/z, time, area and group."""
     places = []
-    for column, known in COLUMN_TITLES.items():
-        title = next((title for title in known if title in bare), None)
-        if title is None:
+    for column in columns:
+        if (place := find_column(titles, column)) is None:
             raise ValueError(
                 f"the column {column!r} is missing; a table of spectra needs "
                 f"{', '.join(COLUMN_TITLES)}, but has {', '.join(titles[:8])[:80] or 'no header'}"
             )
-        places.append(bare.index(title))
+        places.append(place)
     return places
 
 

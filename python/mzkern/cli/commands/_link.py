@@ -13,12 +13,25 @@ from mzkern.cli._options import COUNT, NOT_NEGATIVE, PATH, POSITIVE, output_fold
 if TYPE_CHECKING:
     import pandas as pd
 
+    from mzkern.signals import Pseudospectra, Run
     from mzkern.workflows.link import Links
 
 
-@click.command("link", context_settings={"show_default": True})
+@click.command(
+    "link",
+    context_settings={"show_default": True},
+    epilog="Example: mzkern link EI.mzML CI.mzML -o results",
+)
 @click.argument("files", metavar="EI CI [EI CI]...", nargs=-1, required=True, type=PATH)
 @output_folder
+@click.option("--ei-only", is_flag=True, help="Seek M+. in the EI spectra; each file is an EI run.")
+@click.option(
+    "--min-probability",
+    metavar="P",
+    type=click.FloatRange(0, 1),
+    default=0.5,
+    help="What a formula needs to be stated in spectra.msp.",
+)
 @click.option(
     "--standards", metavar="FILE", type=PATH, help="A table with the columns 'ei rt' and 'ci rt'."
 )
@@ -56,7 +69,7 @@ if TYPE_CHECKING:
 @click.option(
     "--recalibrate/--no-recalibrate",
     default=True,
-    help="With the default method: remove the mass bias that a run's light ions show.",
+    help="With the default method: remove the mass bias that each spectrum's light ions show.",
 )
 @click.option("--min-ei-peaks", metavar="N", type=COUNT, help="[default: 5; msdecipher: 20]")
 @click.option("--min-ci-peaks", metavar="N", type=COUNT, help="[default: 1; msdecipher: 20]")
@@ -99,15 +112,19 @@ if TYPE_CHECKING:
     metavar="RUN",
     type=PATH,
     multiple=True,
-    help="The scans of CI (mzML, mzXML), for weak partners and S, Cl and Br; one a pair.",
+    help="The scans behind a table CI, for weak ions and isotope peaks; one a pair.",
 )
 @click.option(
-    "--ei-raw", metavar="RUN", type=PATH, multiple=True, help="The scans of EI; one a pair."
+    "--ei-raw", metavar="RUN", type=PATH, multiple=True, help="The scans behind EI; one a pair."
 )
 @click.option(
     "--time-unit",
     type=click.Choice(["min", "s"]),
     help="Of times that state none.  [default: seconds if they pass 200]",
+)
+@click.option("--mz-column", metavar="TITLE", help="A table's m/z values.  [default: by title]")
+@click.option(
+    "--intensity-column", metavar="TITLE", help="Its areas.  [default: the mean of the samples]"
 )
 @click.option(
     "--per-spectrum", is_flag=True, help="Also write MSdeCIpher's one CSV a spectrum, in spectra/."
@@ -118,60 +135,83 @@ def command(
     files: tuple[Path, ...],
     output: Path,
     batch: Batch,
+    ei_only: bool,
     ei_raw: tuple[Path, ...],
     ci_raw: tuple[Path, ...],
     **settings: Any,
 ) -> None:
     """Link EI spectra to their molecular ions in a soft-ionisation run.
 
-    EI and CI are the deconvoluted spectra of the two runs: tables with the columns mz, rt, into
-    and pcgroup, MSP or MGF files, or MS-DIAL alignment tables. The outputs are candidates.csv,
-    ei_peaks.csv, spectra.msp and report.html.
+    EI and CI are raw runs with accurate mass, or their deconvoluted spectra: a folder from
+    `mzkern deconvolve`, MSP, MGF or ELU files, or tables from XCMS with CAMERA, MZmine or MS-DIAL.
+    The outputs are molecules.csv, candidates.csv, ei_peaks.csv, spectra.msp and report.html.
     """
-    if len(files) % 2:
-        raise click.UsageError(f"give the files in pairs, EI and then CI, not {len(files)} of them")
-    raw = {name: paths for name, paths in (("ei_raw", ei_raw), ("ci_raw", ci_raw)) if paths}
-    for name, paths in raw.items():
-        if 2 * len(paths) != len(files):
+    from mzkern.io import deconvoluted_file
+
+    files = tuple(Path(deconvoluted_file(path)) for path in files)
+    if len(files) % 2 and not ei_only:
+        raise click.UsageError(
+            f"give the files in pairs, EI and then CI, not {len(files)} of them; or use --ei-only"
+        )
+    inputs = {"ei": files} if ei_only else {"ei": files[::2], "ci": files[1::2]}
+    for name, paths in (("ei_raw", ei_raw), ("ci_raw", ci_raw)):
+        if paths and len(paths) != len(inputs["ei"]):
             raise click.UsageError(f"give --{name.replace('_', '-')} once for each pair of files")
-    settings |= {"raw_inputs": tuple(raw), "differences": settings["differences"] or None}
-    inputs = list(zip(files[::2], files[1::2], *raw.values(), strict=True))
-    run_batch("link", analyse, inputs, output, settings, batch)
+        inputs |= {name: paths} if paths else {}
+    settings |= {"roles": tuple(inputs), "differences": settings["differences"] or None}
+    run_batch("link", analyse, list(zip(*inputs.values(), strict=True)), output, settings, batch)
 
 
 def analyse(
-    ei: Path,
-    ci: Path,
-    *raw: Path,
+    *files: Path,
     folder: Path,
-    raw_inputs: tuple[str, ...],
+    roles: tuple[str, ...],
     standards: Path | None,
     time_unit: Literal["min", "s"] | None,
+    mz_column: str | None,
+    intensity_column: str | None,
     per_spectrum: bool,
     report: bool,
     **options: Any,
 ) -> Outcome:
-    """Link one pair of runs into ``folder``. ``raw_inputs`` says what each of ``raw`` is."""
+    """Link one sample into ``folder``. ``roles`` names each file's argument of ``link_spectra``."""
     from mzkern import io
     from mzkern.workflows.link import link_spectra
 
-    for name, path in zip(raw_inputs, raw, strict=True):
-        options[name] = io.read_run(path, progress=True)
+    def read(role: str, path: Path) -> "Pseudospectra | Run":
+        source = io.open_source(path)
+        if role.endswith("_raw") or source.kind in io.RUN_FORMATS:
+            return io.read_run(source, progress=True)
+        return io.read_pseudospectra(
+            source, time_unit=time_unit, mz_column=mz_column, intensity_column=intensity_column
+        )
+
+    paths = dict(zip(roles, files, strict=True))
+    options |= {role: read(role, path) for role, path in paths.items()}
     if standards is not None:
         options["standards"] = io.read_standards(standards, time_unit=time_unit)
-    runs = (io.read_pseudospectra(path, time_unit=time_unit) for path in (ei, ci))
-    links = link_spectra(*runs, **options)
-    write_results(links, folder, f"{ei.name} and {ci.name}" if report else None)
+    links = link_spectra(**options, progress=True)
+    title = " and ".join(paths[role].name for role in ("ei", "ci") if role in paths)
+    write_results(links, folder, title if report else None)
     if per_spectrum:
         _write_per_spectrum(links, folder / "spectra")
-    biases = links.settings["ei_bias_ppm"], links.settings["ci_bias_ppm"]
+    return Outcome(_summary(links), choices_of(links))
+
+
+def _summary(links: "Links") -> str:
+    settings, reasons = links.settings, links.spectra["reason"]
+    stated = f"{(reasons == '').sum():,} of {len(reasons):,} EI spectra have a "
+    if links.method == "msdecipher":
+        stated += f"candidate for {links.ion}"
+    else:
+        stated += f"formula with a probability of {settings['min_probability']:g} or more"
+        counts = reasons[reasons != ""].value_counts().items()
+        stated += "".join(f"; {reason}: {count:,}" for reason, count in counts)
+    biases = settings["ei_bias_ppm"], settings["ci_bias_ppm"]
     removed = "; mass bias removed: EI {:+.1f}, CI {:+.1f} ppm".format(*biases) * any(biases)
-    return Outcome(
-        f"{links.candidates['ei_id'].nunique():,} of {len(links.spectra):,} EI spectra have a "
-        f"candidate for {links.ion}\n"
-        f"Tolerances {links.settings['ppm']:g} ppm and {links.settings['rt_tolerance']:.3g} min; "
-        f"alignment: {links.alignment.source}{removed}",
-        choices_of(links),
+    return (
+        f"{stated}\nTolerances {settings['ppm']:g} ppm and {settings['rt_tolerance']:.3g} min; "
+        f"alignment: {links.alignment.source}{removed}"
     )
 
 
@@ -187,6 +227,7 @@ def write_results(
     from mzkern import io
 
     io.write_table(links.candidates, folder / "candidates.csv")
+    io.write_table(links.spectra, folder / "molecules.csv")
     io.write_table(links.peaks, folder / "ei_peaks.csv")
     io.write_msp(links.to_spectra(), folder / "spectra.msp")
     if recovery is not None:

@@ -13,7 +13,7 @@ from mzkern._segments import places, totals, within
 from mzkern._statistics import MAD_TO_SIGMA
 from mzkern._typing import Doubles, Integers
 from mzkern.workflows.link._peaks import Peaks, tolerance
-from mzkern.workflows.link._settings import HYDROGEN, METHYL, Ionisation
+from mzkern.workflows.link._sources import HYDROGEN, METHYL, Ionisation
 
 # Runs whose ends lie further apart than this, in minutes, were not made with one method.
 _LARGEST_GAP = 0.5
@@ -102,7 +102,6 @@ def require_overlap(ei: Peaks, ci: Peaks, alignment: Alignment) -> None:
 def refine(
     start: Alignment,
     ei: Peaks,
-    ei_times: Doubles,
     ci: Peaks,
     *,
     ionisation: Ionisation,
@@ -113,7 +112,7 @@ def refine(
 
     Standards are trusted to twice the tolerance. Without them, the shift may have any size.
     """
-    has_standards = len(start.ei_min) > 0
+    has_standards, ei_times = len(start.ei_min) > 0, ei.times()
     from_molecule = ionisation.hydrogens * HYDROGEN
     differences = {0.0, from_molecule, from_molecule + METHYL}
     spectrum, ci_time, votes = _votes(ei, ci, differences, ppm)

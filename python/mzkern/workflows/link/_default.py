@@ -1,147 +1,210 @@
-"""The default method: every soft ion near a spectrum's time is weighed on all of its evidence."""
+"""The default method: every molecule that the soft ions allow is weighed on all its evidence."""
+
+import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
-from mzkern._segments import places
+from mzkern._segments import maxima, offsets_of, owners, places, totals
 from mzkern._typing import Booleans, Doubles, Integers
-from mzkern.annotation import (
-    USUAL_SHARES,
-    Formulas,
-    Ranked,
-    element_costs,
-    element_shares,
-    explain_peaks,
-    rank_by_subformulas,
-)
+from mzkern.annotation import Formulas, Ranked
+from mzkern.formula import hill_formulas
 from mzkern.workflows.link._alignment import Alignment
-from mzkern.workflows.link._evidence import Evidence, gather
-from mzkern.workflows.link._peaks import Peaks
+from mzkern.workflows.link._evidence import Pairs, gather
+from mzkern.workflows.link._model import fitted_model
+from mzkern.workflows.link._peaks import Peaks, tolerance
+from mzkern.workflows.link._probability import believe
 from mzkern.workflows.link._result import Columns, isotope_reasons, partner_names
-from mzkern.workflows.link._runs import EiSpectra, SoftIons
-from mzkern.workflows.link._scoring import fragment_formulas, molecular_formulas
+from mzkern.workflows.link._runs import EiSpectra, Ions
+from mzkern.workflows.link._scoring import (
+    best_rows,
+    fragment_fit,
+    ion_counts,
+    possible_types,
+    shortlist,
+    simplicity,
+)
+from mzkern.workflows.link._search import Search, search_for
 from mzkern.workflows.link._settings import Settings
 
-# The score for explaining a whole spectrum: a tenth of it outweighs a rare element or a partner.
-_WHOLE_SPECTRUM = 20.0
-# Other formulas are reported if they score within this of the best.
-_CLOSE, _OTHER_FORMULAS = 2.0, 3
-# A formula that explains this much of its spectrum tells which elements the run has.
-_CONVINCING = 0.6
+# Other formulas are reported, up to this many, if they are at least a tenth as likely as the best.
+_OTHER_FORMULAS, _CLOSE = 3, 0.1
+# And so are other molecules that the same ion may stand for, if they are a third as likely.
+_CLOSE_READING = 1 / 3
+# A peak's subformula is chosen among this many of the simplest.
+_SUBFORMULAS = 16
+
+
+class Linked(NamedTuple):
+    """The tables' columns. Candidates name their ``spectrum``, and ions their ``candidate``."""
+
+    candidates: Columns
+    peaks: Columns
+    ions: Columns
+    absent: Doubles
+    measured: dict[str, float]
 
 
 def link(
-    ei_run: Peaks,
-    large: Booleans,
-    ei_times: Doubles,
-    ci: Peaks,
-    alignment: Alignment,
-    settings: Settings,
-) -> tuple[Columns, Columns]:
-    """Return the columns of the candidates and of the EI peaks."""
-    ei, soft = EiSpectra(ei_run, large, ei_times, settings), SoftIons.of(ci, settings)
-    spread = alignment.spread_min if alignment.spread_min > 0 else settings.rt_tolerance / 3
-    pairs = gather(ei, soft, alignment(ei_times), spread, settings)
-
-    worth = _WHOLE_SPECTRUM * ei.share
-    fragments = fragment_formulas(ei.peaks.mz, worth, ei.heavy, settings)
-    parents, ranked = _rank(ei, soft, pairs, fragments, settings)
-    best = ranked.best_rows()
-    score = pairs.score + ranked.best_support() + np.append(parents.score, -np.inf)[best]
-    place = places(pairs.spectrum, score)
-
-    first = (best >= 0) & (place == 0)
-    winners = np.zeros((ei.peaks.spectra, len(parents.elements)), np.uint8)
-    winners[pairs.spectrum[first]] = parents.counts[best[first]]
-    winner_mz = np.full(ei.peaks.spectra, np.nan)
-    winner_mz[pairs.spectrum[first]] = soft.peaks.mz[pairs.ion[first]]
-    rows = explain_peaks(ei.peaks.offsets, fragments, winners, settings.threads)
-
-    kept = np.flatnonzero((best >= 0) & (place < settings.top))
-    pairs, ranked = pairs.take(kept), ranked.take(kept)
-    explained = _explained(ei, fragments, parents.one_each(best[kept]), pairs.spectrum, settings)
-    candidates = _candidate_columns(soft, pairs, parents, ranked, score[kept], explained, settings)
-    return candidates, _peak_columns(ei, fragments, rows, winner_mz)
-
-
-def _rank(
-    ei: EiSpectra, soft: SoftIons, pairs: Evidence, fragments: Formulas, settings: Settings
-) -> tuple[Formulas, Ranked]:
-    """Rank the formulas of each pair, after a first look at which elements the run has."""
-    ions, ion = np.unique(pairs.ion, return_inverse=True)
-    found = molecular_formulas(soft.peaks.mz[ions], soft.heavy.take(ions), settings)
-
-    def rank(shares: dict[str, float], kept: Booleans, margin: float) -> tuple[Formulas, Ranked]:
-        costs = settings.prior * element_costs(found, shares)
-        parents = found.with_score(found.score - costs)
-        return parents, rank_by_subformulas(
-            ei.peaks.offsets,
-            fragments,
-            parents,
-            pairs.spectrum[kept],
-            ion[kept],
-            margin=margin,
-            threads=settings.threads,
-        )
-
-    _, survey = rank(USUAL_SHARES, places(pairs.spectrum, pairs.score) == 0, 0.0)
-    convincing = survey.best_rows()[survey.best_support() >= _CONVINCING * _WHOLE_SPECTRUM]
-    return rank(element_shares(found, convincing), np.ones(len(ion), np.bool_), _CLOSE)
-
-
-def _explained(
-    ei: EiSpectra, fragments: Formulas, parents: Formulas, spectrum: Integers, settings: Settings
-) -> Doubles:
-    """Return the share of each spectrum that any subformula of its parent fits, well or not."""
-    plain = fragments.with_score(ei.share[fragments.ion])
-    each = np.arange(len(spectrum))
-    ranked = rank_by_subformulas(
-        ei.peaks.offsets, plain, parents, spectrum, each, margin=0.0, threads=settings.threads
+    ei_run: Peaks, large: Booleans, ci: Peaks, alignment: Alignment, settings: Settings
+) -> Linked:
+    """Link the ``large`` spectra of the EI run."""
+    model, search = (
+        fitted_model(settings.ei_only),
+        search_for(settings.bounds, settings.most_complexity),
     )
-    return np.minimum(ranked.best_support(), 1.0)
+    ei_ions = Ions(ei_run, settings)
+    ei = EiSpectra(ei_ions, ei_run, large, settings)
+    soft = ei_ions if settings.ei_only else Ions(ci, settings)
 
+    pairs = gather(ei, soft, alignment, model.molecule, settings)
+    listed = shortlist(ei, soft, pairs, search, settings)
+    mz = soft.peaks.mz[pairs.molecules.ion]
+    beliefs, sigma_ppm = believe(pairs, listed, mz, ei.peaks.spectra, model, settings)
 
-def _candidate_columns(
-    soft: SoftIons,
-    pairs: Evidence,
-    parents: Formulas,
-    ranked: Ranked,
-    score: Doubles,
-    explained: Doubles,
-    settings: Settings,
-) -> Columns:
-    ions, best = soft.peaks.take(pairs.ion), ranked.best_rows()
-    return {
+    ranked = _likeliest_first(listed.formulas, beliefs.share)
+    score = beliefs.odds + np.log(np.maximum(ranked.best_support(), 1e-300))
+    score = _without_repeats(pairs, listed.formulas, ranked, score)
+    place = places(pairs.spectrum, score)
+    kept = np.flatnonzero(np.isfinite(score) & (place < settings.top))
+    pairs, ranked = pairs.take(kept), ranked.take(kept)
+    best = listed.formulas.one_each(ranked.best_rows())
+    seen = pairs.molecules.seen & possible_types(best, settings)
+    seen[np.arange(len(kept)), pairs.molecules.type] = True
+
+    candidates = {
         "spectrum": pairs.spectrum,
+        **_main_columns(soft, pairs, best, settings),
+        "score": score[kept],
+        "probability": np.exp(score[kept]) * beliefs.absent[pairs.spectrum],
+        "neutral_formula": best.texts(np.arange(len(kept))),
+        **_evidence_columns(soft, pairs, best, seen, settings),
+    }
+    candidates["other_formulas"] = _other_formulas(listed.formulas, ranked, pairs, settings)
+    first = np.flatnonzero(place[kept] == 0)
+    peaks = _peak_columns(ei, pairs.spectrum[first], best.one_each(first), search, settings)
+    ions = _ion_columns(soft, pairs, seen, settings)
+    measured = {"ci_sigma_ppm": sigma_ppm, "share_present": beliefs.present}
+    return Linked(candidates, peaks, ions, beliefs.absent, measured)
+
+
+def _likeliest_first(formulas: Formulas, share: Doubles) -> Ranked:
+    pair, pairs = formulas.ion, len(formulas.offsets) - 1
+    rows = np.flatnonzero(share >= _CLOSE * maxima(pair, share, pairs)[pair])
+    rows = rows[np.lexsort((-share[rows], pair[rows]))]
+    return Ranked(offsets_of(pair[rows], pairs), rows, share[rows])
+
+
+def _without_repeats(pairs: Pairs, formulas: Formulas, ranked: Ranked, score: Doubles) -> Doubles:
+    """List a molecule once for each spectrum, and an ion again only if it may well be another.
+
+    What is left out scores -inf. A formula that several ions give keeps the odds of them all.
+    """
+    rows = ranked.best_rows()
+    pair = np.flatnonzero(rows >= 0)
+    keys = np.column_stack([pairs.spectrum[pair], formulas.counts[rows[pair]]])
+    _, molecule = np.unique(
+        keys.view(f"V{keys.itemsize * keys.shape[1]}").ravel(), return_inverse=True
+    )
+    odds = totals(molecule, np.exp(score[pair]) + 1e-300, len(pair))[molecule]
+    merged = np.full(len(score), -np.inf)
+    merged[pair] = np.where(places(molecule, score[pair]) == 0, np.log(odds), -np.inf)
+    ion = pairs.ion_numbers()
+    is_close = merged >= maxima(ion, merged, len(ion), -np.inf)[ion] + np.log(_CLOSE_READING)
+    return np.where(is_close, merged, -np.inf)
+
+
+def _as_ions(molecules: Formulas, kind: Integers, settings: Settings) -> Formulas:
+    counts = np.maximum(ion_counts(molecules, kind, settings), 0)
+    return dataclasses.replace(molecules, counts=counts.astype(np.uint8))
+
+
+def _other_formulas(
+    formulas: Formulas, ranked: Ranked, pairs: Pairs, settings: Settings
+) -> list[str]:
+    kind = pairs.molecules.type[owners(ranked.offsets)]
+    ions = _as_ions(formulas.one_each(ranked.rows), kind, settings)
+    return dataclasses.replace(ranked, rows=np.arange(len(kind))).runners_up(ions, _OTHER_FORMULAS)
+
+
+def _main_columns(soft: Ions, pairs: Pairs, best: Formulas, settings: Settings) -> Columns:
+    ions = soft.peaks.take(pairs.molecules.ion)
+    formulas = _as_ions(best, pairs.molecules.type, settings)
+    return {
         "mz": ions.listed_mz,
         "ci_id": ions.ids[ions.spectrum],
-        "formula": parents.texts(best),
-        "score": score,
-        "neutral_formula": parents.texts(best, without_hydrogens=settings.ionisation.hydrogens),
-        "error_ppm": ions.listed_error(parents.errors(best)),
-        "other_formulas": ranked.runners_up(parents, _OTHER_FORMULAS),
-        "explained": explained,
-        "partners": partner_names(soft.partners[pairs.ion], settings.partners),
-        "m_in_ei": pairs.molecule_in_ei,
-        "m_minus_ch3_in_ei": pairs.methyl_loss_in_ei,
+        "formula": hill_formulas(formulas.counts, best.elements),
+    }
+
+
+def _evidence_columns(
+    soft: Ions, pairs: Pairs, best: Formulas, seen: Booleans, settings: Settings
+) -> Columns:
+    source, molecules, terms = settings.ionisation, pairs.molecules, pairs.terms
+    ions, names = soft.peaks.take(molecules.ion), [each.name for each in source.types]
+    calculated = ions.mz - molecules.mass + molecules.mass / (1 + 1e-6 * best.error_ppm)
+    is_other = np.arange(len(names)) != molecules.type[:, None]
+    return {
+        "error_ppm": 1e6 * (ions.listed_mz / calculated - 1),
+        "other_formulas": None,
+        "explained": np.minimum(best.score, 1.0),
+        "partners": partner_names((seen & is_other)[:, source.partner_types], source.partners),
+        "m_in_ei": terms["m_in_ei"] + terms["radical_in_ei"] > 0,
+        "m_minus_ch3_in_ei": terms["methyl_loss_in_ei"] > 0,
         "rt_difference_min": pairs.rt_difference,
-        "ei_share_in_ci": pairs.shared,
-        "ei_share_above": pairs.above,
-        "derived_from_mz": soft.derived_from[pairs.ion],
+        "ei_share_in_ci": terms["ei_share_in_ci"],
+        "ei_share_above": terms["above"],
+        "derived_from_mz": np.append(soft.peaks.listed_mz, np.nan)[pairs.derived_from],
         "ci_rt_min": ions.rt,
         "intensity": ions.listed_area,
+        "ion": [names[kind] for kind in molecules.type.tolist()],
+        "ions_seen": partner_names(seen, names),
+    }
+
+
+def _ion_columns(soft: Ions, pairs: Pairs, seen: Booleans, settings: Settings) -> Columns:
+    """An ion that only the raw scans show stands at its calculated m/z, with no intensity."""
+    candidate, kind = np.nonzero(seen)
+    peak, types = pairs.molecules.peaks[candidate, kind], settings.ionisation.types
+    calculated = pairs.molecules.mass[candidate] + np.array([each.offset for each in types])[kind]
+    return {
+        "candidate": candidate,
+        "ion": np.array([each.name for each in types], object)[kind],
+        "mz": np.where(peak >= 0, soft.peaks.listed_mz[peak], calculated),
+        "intensity": np.where(peak >= 0, soft.peaks.listed_area[peak], np.nan),
     }
 
 
 def _peak_columns(
-    ei: EiSpectra, fragments: Formulas, rows: Integers, winner_mz: Doubles
+    ei: EiSpectra, spectrum: Integers, winners: Formulas, search: Search, settings: Settings
 ) -> Columns:
-    monoisotopic, limit = np.isnan(ei.parent_mz), winner_mz[ei.peaks.spectrum]
-    reasons = isotope_reasons(ei.parent_mz)
-    reasons[monoisotopic] = np.select(
-        [rows >= 0, np.diff(fragments.offsets) == 0, np.isnan(limit), ei.peaks.mz > limit],
-        ["", "no formula fits", "no candidate", "heavier than the molecular ion"],
-        "no subformula fits",
+    """Give each EI peak its best subformula of the spectrum's first candidate, protonated."""
+    parents = np.zeros((ei.peaks.spectra, len(search.elements)), np.uint8)
+    parents[spectrum] = winners.counts
+    parents[spectrum, 1] += 1
+    limit = np.full(ei.peaks.spectra, np.nan)
+    limit[spectrum] = parents[spectrum] @ search.masses
+
+    mz, owner, every = ei.peaks.mz, ei.peaks.spectrum, np.arange(len(ei.peaks))
+    found = search.fragments(
+        mz,
+        tolerance(mz, settings.ppm),
+        inside=parents[owner],
+        most=_SUBFORMULAS,
+        threads=settings.threads,
     )
+    fragments = found.formulas.with_score(
+        fragment_fit(found, ei, every, settings) * simplicity(found, settings)
+    )
+    rows = best_rows(fragments)
+
+    monoisotopic, reasons = np.isnan(ei.parent_mz), isotope_reasons(ei.parent_mz)
+    causes = np.array(
+        ["", "no candidate", "heavier than the molecular ion", "no subformula fits"], object
+    )
+    reasons[monoisotopic] = causes[
+        np.select([rows >= 0, np.isnan(limit[owner]), mz > limit[owner]], [0, 1, 2], 3)
+    ]
     listed_rows = np.full(len(ei.listed), -1)
     listed_rows[monoisotopic] = rows
     return {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,47 +13,46 @@ from numpy.typing import ArrayLike
 from mzkern._arguments import as_choice, as_floats, as_integer, as_number
 from mzkern._errors import MzkernWarning
 from mzkern._runtime import resolve_threads
-from mzkern._typing import Booleans
+from mzkern._typing import Booleans, Doubles
 from mzkern.annotation import as_bounds
 from mzkern.formula import ElementBounds
 from mzkern.signals import Pseudospectra, Run
 from mzkern.workflows.link import _default, _msdecipher
-from mzkern.workflows.link._accuracy import (
-    covering_ppm,
-    measure_accuracy,
-    require_accurate_mass,
-    typical_ppm,
-)
+from mzkern.workflows.link._accuracy import require_decimals
 from mzkern.workflows.link._alignment import Alignment, from_standards, refine, require_overlap
-from mzkern.workflows.link._classes import COMPOUND_CLASSES
 from mzkern.workflows.link._peaks import Peaks
-from mzkern.workflows.link._result import Links, tables
-from mzkern.workflows.link._settings import IONISATIONS, Settings
+from mzkern.workflows.link._result import Links, tables, verdicts
+from mzkern.workflows.link._search import USUAL_COMPLEXITY, USUAL_ELEMENTS
+from mzkern.workflows.link._settings import Settings
+from mzkern.workflows.link._sources import ELECTRON_IONISATION, IONISATIONS
+from mzkern.workflows.link._tolerances import MassErrors, measure_errors
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class _Defaults(NamedTuple):
-    classes: Sequence[ElementBounds]
+    elements: str
     min_ei_peaks: int
     min_ci_peaks: int
 
 
 _DEFAULTS = {
-    "default": _Defaults(COMPOUND_CLASSES, 5, 1),
-    "msdecipher": _Defaults(["C0-50 H0-50 N0-50 O0-50 S0-50 Si0-50 P0-50"], 20, 20),
+    "default": _Defaults(USUAL_ELEMENTS, 5, 1),
+    "msdecipher": _Defaults("C0-50 H0-50 N0-50 O0-50 S0-50 Si0-50 P0-50", 20, 20),
 }
 _PUBLISHED_PPM = 3.0
 _USUAL_RT_TOLERANCE = 0.05
 _SPREADS_IN_TOLERANCE = 3.5
 # Far wider than any instrument or shift that the methods can work with.
 _MOST_PPM, _MOST_RT_TOLERANCE = 100.0, 5.0
+# Chance gives a likely molecular ion to a smaller share of the spectra than this.
+_LEAST_LINKED = 0.1
 
 
 def link_spectra(
-    ei: Pseudospectra | pd.DataFrame,
-    ci: Pseudospectra | pd.DataFrame,
+    ei: Pseudospectra | pd.DataFrame | Run,
+    ci: Pseudospectra | pd.DataFrame | Run | None = None,
     *,
     method: str = "default",
     ionisation: str = "methane",
@@ -72,6 +72,8 @@ def link_spectra(
     ei_raw: Run | None = None,
     ci_raw: Run | None = None,
     threads: int | None = None,
+    min_probability: float = 0.5,
+    progress: bool = False,
 ) -> Links:
     """Rank the ions of a soft-ionisation run as the molecular ion of each EI spectrum.
 
@@ -98,93 +100,152 @@ def link_spectra(
     defaults = _DEFAULTS[as_choice(method, "method", _DEFAULTS)]
     published = method == "msdecipher"
     soft = IONISATIONS[as_choice(ionisation, "ionisation", IONISATIONS)]
-    partners = soft.partners if differences is None else soft.partners_at(_as_list(differences))
-    classes = defaults.classes if elements is None else [elements]
+    if ci is None:
+        _require_no_soft_run(published, standards=standards, ci_raw=ci_raw)
+        soft = ELECTRON_IONISATION
+    if differences is not None:
+        soft = soft.with_differences(_as_list(differences))
     min_ei_peaks = defaults.min_ei_peaks if min_ei_peaks is None else min_ei_peaks
     min_ci_peaks = defaults.min_ci_peaks if min_ci_peaks is None else min_ci_peaks
     if min_differences is None:
-        min_differences = min(soft.partners_needed, len(partners)) if published else 0
-    if as_integer(min_differences, "min_differences", minimum=0) > len(partners):
-        raise ValueError(f"min_differences is more than the {len(partners)} differences")
-
-    ei_run, ci_run = _as_peaks(ei, "ei", "EI"), _as_peaks(ci, "ci", "soft")
-    large_ei = _large(ei_run, min_ei_peaks, "min_ei_peaks", "EI")
-    large_ci = _large(ci_run, min_ci_peaks, "min_ci_peaks", "soft")
-    accuracies = [None if published else measure_accuracy(run) for run in (ei_run, ci_run)]
-    recalibrate = as_choice(recalibrate, "recalibrate", (True, False))
-    ei_bias, ci_bias = (each.bias if each and recalibrate else 0.0 for each in accuracies)
-    ei_run, ci_run = ei_run.without_bias(ei_bias), ci_run.without_bias(ci_bias)
-    ei_peaks, ci_peaks = ei_run.take_spectra(large_ei), ci_run.take_spectra(large_ci)
-    ei_times = ei_peaks.sums(ei_peaks.rt) / ei_peaks.sizes()
-
-    if ppm is None:
-        ppm = _PUBLISHED_PPM if published else covering_ppm(accuracies, recalibrate)
-    ppm = _as_tolerance(ppm, "ppm", _MOST_PPM)
+        min_differences = min(soft.partners_needed, len(soft.partners)) if published else 0
+    if as_integer(min_differences, "min_differences", minimum=0) > len(soft.partners):
+        raise ValueError(f"min_differences is more than the {len(soft.partners)} differences")
+    if as_number(min_probability, "min_probability", minimum=0) > 1:
+        raise ValueError(f"min_probability must be from 0 to 1, not {min_probability:g}")
+    ppm = None if ppm is None else _as_tolerance(ppm, "ppm", _MOST_PPM)
     window = _USUAL_RT_TOLERANCE
     if rt_tolerance is not None:
         window = _as_tolerance(rt_tolerance, "rt_tolerance", _MOST_RT_TOLERANCE)
+    recalibrate = as_choice(recalibrate, "recalibrate", (True, False))
+    align = as_choice(not published if align is None else align, "align", (True, False))
+
+    ei_run = _as_peaks(ei, "ei", "EI", threads)
+    ci_run = ei_run if ci is None else _as_peaks(ci, "ci", "soft", threads)
+    large_ei = _large(ei_run, min_ei_peaks, "min_ei_peaks", "EI")
+    large_ci = _large(ci_run, min_ci_peaks, "min_ci_peaks", "soft")
+    if published:
+        errors = MassErrors.unmeasured(ei_run, ci_run, ppm or _PUBLISHED_PPM)
+    else:
+        errors = measure_errors(ei_run, ci_run, ppm, recalibrate)
+    ei_run, ci_run = ei_run.without_bias(errors.ei_biases), ci_run.without_bias(errors.ci_biases)
+    ei_peaks, ci_peaks = ei_run.take_spectra(large_ei), ci_run.take_spectra(large_ci)
 
     alignment = Alignment() if standards is None else from_standards(standards)
     require_overlap(ei_run, ci_run, alignment)
-    if align is None:
-        align = not published
-    if as_choice(align, "align", (True, False)):
+    if align and ci is not None:
         alignment = refine(
-            alignment, ei_peaks, ei_times, ci_peaks, ionisation=soft, ppm=ppm, rt_tolerance=window
+            alignment, ei_peaks, ci_peaks, ionisation=soft, ppm=errors.ppm, rt_tolerance=window
         )
     if rt_tolerance is None and not published:
         window = float(np.fmax(window, _SPREADS_IN_TOLERANCE * alignment.spread_min))
 
     settings = Settings(
         ionisation=soft,
-        partners=partners,
+        ei_only=ci is None,
         min_partners=min_differences,
-        classes=[as_bounds(each) for each in classes],
-        ppm=ppm,
-        typical_ei_ppm=typical_ppm(accuracies[0], recalibrate),
+        bounds=as_bounds(defaults.elements if elements is None else elements),
+        most_complexity=USUAL_COMPLEXITY if elements is None else math.inf,
+        ppm=errors.ppm,
+        molecule_ppm=errors.molecule_ppm,
+        ei_sigma_ppm=errors.ei_sigma,
+        ci_sigma_ppm=errors.ci_sigma,
+        recalibrate=recalibrate,
         rt_tolerance=window,
         top=as_integer(top, "top", minimum=1),
         top_by=as_choice(top_by, "top_by", ("mz", "intensity")),
         prior=as_number(prior, "prior", minimum=0),
-        ei_raw=_as_run(ei_raw, "ei_raw"),
-        ci_raw=_as_run(ci_raw, "ci_raw"),
+        ei_raw=_as_run(ei_raw, "ei_raw") or (ei if isinstance(ei, Run) else None),
+        ci_raw=_as_run(ci_raw, "ci_raw") or (ci if isinstance(ci, Run) else None),
+        progress=progress,
         threads=resolve_threads(threads),
     )
-    if published:
-        columns = _msdecipher.link(ei_peaks, ei_times, ci_peaks, alignment, settings)
-    else:
-        columns = _default.link(ei_run, large_ei, ei_times, ci_peaks, alignment, settings)
-    candidates, peaks, spectra = tables(ei_peaks, ei_times, *columns)
-    if candidates.empty:
-        message = "no spectrum has a candidate; check the ionisation, the tolerances and the times"
-        warnings.warn(message, MzkernWarning, stacklevel=2)
     used = {
-        "ppm": ppm,
-        "ei_bias_ppm": ei_bias,
-        "ci_bias_ppm": ci_bias,
+        "ppm": errors.ppm,
+        "ei_bias_ppm": errors.ei_bias,
+        "ci_bias_ppm": errors.ci_bias,
         "rt_tolerance": window,
-        "elements": list(classes),
+        "elements": [defaults.elements if elements is None else elements],
         "min_ei_peaks": min_ei_peaks,
         "min_ci_peaks": min_ci_peaks,
-        "differences": list(partners.values()),
+        "differences": list(soft.partners.values()),
         "min_differences": min_differences,
+        "min_probability": min_probability,
     }
-    return Links(candidates, peaks, spectra, alignment, method, soft.ion, used)
+    if published:
+        columns = *_msdecipher.link(ei_peaks, ci_peaks, alignment, settings), {}
+        absent = np.full(ei_peaks.spectra, np.nan)
+    else:
+        linked = _default.link(ei_run, large_ei, ci_peaks, alignment, settings)
+        columns, absent = linked[:3], linked.absent
+        used |= linked.measured
+    candidates, peaks, spectra, ions = tables(ei_peaks, *columns)
+    spectra = spectra.assign(
+        **verdicts(spectra, candidates, absent, min_probability),
+        bias_ppm=errors.ei_biases[large_ei],
+    )
+    _warn_of_failure(len(candidates), absent, ci is None)
+    return Links(candidates, peaks, spectra, alignment, method, soft.ion, used, ions)
 
 
-def _as_peaks(run: Pseudospectra | pd.DataFrame, name: str, kind: str) -> Peaks:
+def _require_no_soft_run(published: bool, **arguments: object) -> None:
+    if published:
+        raise ValueError("the method msdecipher needs a soft-ionisation run")
+    for name, value in arguments.items():
+        if value is not None:
+            raise ValueError(f"{name} is of no use without a soft-ionisation run")
+
+
+def _warn_of_failure(candidates: int, absent: Doubles, ei_only: bool) -> None:
+    likely = np.count_nonzero(absent < 0.5)
+    if not candidates:
+        message = "no spectrum has a candidate; check the ionisation, the tolerances and the times"
+    elif ei_only or np.isnan(absent).all() or likely >= int(_LEAST_LINKED * len(absent)):
+        return
+    else:
+        message = (
+            f"the runs may not belong together: only {likely} of {len(absent)} EI spectra have a "
+            "likely molecular ion; check that both are of one sample, and the ionisation"
+        )
+    warnings.warn(message, MzkernWarning, stacklevel=3)
+
+
+def _as_peaks(
+    run: Pseudospectra | pd.DataFrame | Run, name: str, kind: str, threads: int | None
+) -> Peaks:
     import pandas as pd
 
+    if isinstance(run, Run):
+        run = _deconvoluted(run, kind, threads)
     if isinstance(run, pd.DataFrame):
         try:
             run = Pseudospectra.from_frame(run)
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
     if not isinstance(run, Pseudospectra):
-        raise TypeError(f"{name} must be Pseudospectra or a DataFrame, not {type(run).__name__}")
+        raise TypeError(
+            f"{name} must be a Run, Pseudospectra or a DataFrame, not {type(run).__name__}"
+        )
     peaks = Peaks.of(run)
-    require_accurate_mass(peaks, kind)
+    require_decimals(peaks, kind)
     return peaks
+
+
+def _deconvoluted(run: Run, kind: str, threads: int | None) -> Pseudospectra:
+    from mzkern.workflows.chromatography import deconvolve
+
+    spectra = deconvolve(
+        run, ionisation="ei" if kind == "EI" else "soft", threads=threads
+    ).to_spectra()
+    if not spectra:
+        raise ValueError(f"{run.name or f'the {kind} run'}: no compound stands out of the noise")
+    sizes = [len(each) for each in spectra]
+    return Pseudospectra(
+        np.concatenate([each.mz for each in spectra]),
+        np.repeat([(each.time or 0.0) / 60 for each in spectra], sizes),
+        np.concatenate([each.intensity for each in spectra]),
+        np.repeat(np.arange(len(spectra)) + 1, sizes),
+    )
 
 
 def _large(run: Peaks, least: int, name: str, kind: str) -> Booleans:

@@ -35,11 +35,9 @@ _SHARE_OF_BASE_PEAK = 0.01
 _HEAVY_ISOTOPES = {"S": 1.99579, "Cl": 1.99705, "Br": 1.99796}
 
 
-def link(
-    ei: Peaks, ei_times: Doubles, ci: Peaks, alignment: Alignment, settings: Settings
-) -> tuple[Columns, Columns]:
+def link(ei: Peaks, ci: Peaks, alignment: Alignment, settings: Settings) -> tuple[Columns, Columns]:
     """Return the columns of the candidates and of the EI peaks."""
-    ci_times = ci.sums(ci.rt) / ci.sizes()
+    ei_times, ci_times = ei.times(), ci.times()
     ions, partners = _candidates(ci, settings)
     spectrum, ion = _pairs(ei_times, ci_times[ions.spectrum], alignment, settings.rt_tolerance)
 
@@ -66,7 +64,7 @@ def link(
         "error_ppm": parents.errors(best),
         "other_formulas": ranked.runners_up(parents),
         "explained": ranked.best_support() / 100,
-        "partners": partner_names(partners[ion], settings.partners),
+        "partners": partner_names(partners[ion], settings.ionisation.partners),
         "rt_difference_min": ci_times[ions.spectrum[ion]] - alignment(ei_times)[spectrum],
         "ci_rt_min": ions.rt[ion],
         "intensity": ions.listed_area[ion],
@@ -86,7 +84,7 @@ def _candidates(ci: Peaks, settings: Settings) -> tuple[Peaks, Booleans]:
 
 
 def _partners(ci: Peaks, settings: Settings) -> Booleans:
-    targets = np.add.outer(ci.mz, [0.0, *settings.partners.values()])
+    targets = np.add.outer(ci.mz, [0.0, *settings.ionisation.partners.values()])
     widths = 1e-6 * settings.ppm * (targets + ci.mz[:, None])
     found = np.zeros(targets.shape, np.bool_)
     for column, (target, width) in enumerate(zip(targets.T, widths.T, strict=True)):
@@ -134,7 +132,7 @@ def _formulas(
     limits: dict[str, Any] = {"rules": Rules(ratios=_RATIOS)} if molecular else {}
     found = find_formulas(
         peaks.mz + _ELECTRON,
-        settings.classes[0],
+        settings.bounds,
         ppm=settings.ppm,
         sort=True,
         threads=settings.threads,

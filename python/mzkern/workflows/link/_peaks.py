@@ -1,17 +1,20 @@
 """The peaks of a run as flat arrays, and the search for a peak by m/z and time."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mzkern._segments import expand, maxima, offsets_of, owners, totals, within
+from mzkern._core import link as _native
+from mzkern._segments import expand, maxima, offsets_of, owners, totals
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.signals import Pseudospectra
 
 # Below this m/z, rounding and calibration leave an error that no longer shrinks with the mass.
 _CONSTANT_ERROR_BELOW = 130.0
+_WORSE_ABOVE = 350.0
 
 
 def tolerance(mz: Doubles, ppm: float) -> Doubles:
@@ -19,11 +22,16 @@ def tolerance(mz: Doubles, ppm: float) -> Doubles:
     return np.maximum(mz, _CONSTANT_ERROR_BELOW) * (ppm * 1e-6)
 
 
+def scatter(mz: Doubles, ppm: float) -> Doubles:
+    """Return the standard deviation of a mass, in Da. Resolution and calibration fail with mass."""
+    return tolerance(mz, ppm) * np.maximum(mz / _WORSE_ABOVE, 1.0)
+
+
 @dataclass(frozen=True)
 class Peaks:
     """Peaks in order of spectrum and m/z.
 
-    ``area`` is ``listed_area`` with its gaps filled, and ``mz`` is ``listed_mz / mass_factor``.
+    ``area`` is ``listed_area`` with its gaps filled, and ``mz`` is ``listed_mz`` without its bias.
     """
 
     mz: Doubles
@@ -33,7 +41,6 @@ class Peaks:
     listed_area: Doubles
     spectrum: Integers
     ids: NDArray[Any]
-    mass_factor: float = 1.0
 
     @classmethod
     def of(cls, spectra: Pseudospectra) -> "Peaks":
@@ -55,7 +62,7 @@ class Peaks:
     def spectra(self) -> int:
         return len(self.ids)
 
-    @property
+    @functools.cached_property
     def offsets(self) -> Integers:
         return offsets_of(self.spectrum, self.spectra)
 
@@ -77,13 +84,17 @@ class Peaks:
         spectrum = (np.cumsum(kept) - 1)[peaks.spectrum]
         return replace(peaks, spectrum=spectrum, ids=self.ids[kept])
 
-    def without_bias(self, ppm: float) -> "Peaks":
-        """Correct masses that were measured too high by ``ppm``."""
-        return replace(self, mz=self.listed_mz / (1 + 1e-6 * ppm), mass_factor=1 + 1e-6 * ppm)
+    def times(self) -> Doubles:
+        """Return the mean time of each spectrum's peaks."""
+        return self.sums(self.rt) / self.sizes()
+
+    def without_bias(self, ppm: Doubles) -> "Peaks":
+        """Correct the masses of each spectrum, which were measured too high by its ``ppm``."""
+        return replace(self, mz=self.listed_mz / (1 + 1e-6 * ppm)[self.spectrum])
 
     def listed_error(self, error_ppm: Doubles) -> Doubles:
         """Turn the errors of corrected masses into those of the measured ones."""
-        return error_ppm * self.mass_factor + 1e6 * (self.mass_factor - 1)
+        return (error_ppm + 1e6) * (self.listed_mz / self.mz) - 1e6
 
     def weights(self) -> Doubles:
         """Return equation 1 of the paper: heavy fragments say more, and no peak dominates."""
@@ -97,38 +108,34 @@ class Peaks:
 
     def search(self, spectrum: Integers, mz: Doubles) -> Integers:
         """Return the first peak of each spectrum at or above an m/z, or the spectrum's end."""
-        # Complex numbers sort by their real part first, so this is an exact two-part key.
-        return np.searchsorted(self.spectrum + 1j * self.mz, spectrum + 1j * mz)
+        return np.searchsorted(self._keys, self._key(spectrum, mz))
+
+    def tallest_from(self, spectrum: Integers, first: Integers) -> Doubles:
+        """Return the largest area from a peak on to the end of its spectrum, or 0."""
+        return np.where(first < self.offsets[spectrum + 1], self._tallest_from[first], 0.0)
+
+    @staticmethod
+    def _key(spectrum: Integers, value: Doubles) -> NDArray[np.complex128]:
+        """Complex numbers sort by their real part first, so this is an exact two-part key."""
+        return spectrum + 1j * value
+
+    @functools.cached_property
+    def _keys(self) -> NDArray[np.complex128]:
+        return self._key(self.spectrum, self.mz)
+
+    @functools.cached_property
+    def _tallest_from(self) -> Doubles:
+        backwards = self._key(-self.spectrum, self.area)[::-1]
+        return np.append(np.maximum.accumulate(backwards)[::-1].imag, 0.0)
 
 
 class CoelutionIndex:
     """Finds peaks by m/z among those within ``reach`` minutes of a time, whatever their group."""
 
     def __init__(self, peaks: Peaks, reach: float) -> None:
-        self._peaks, self._reach = peaks, reach
-        self._span = float(peaks.mz.max(initial=0.0)) + 2.0
-        # Each peak is filed under both time slots that it reaches into, so a search reads one.
-        first = self._keys(peaks.mz, peaks.rt - reach)
-        keys = np.concatenate([first, first + self._span])
-        order = np.argsort(keys, kind="stable")
-        self._keys_in_order, self._peak_of_key = keys[order], order % max(len(peaks), 1)
-
-    def _keys(self, mz: Doubles, rt: Doubles) -> Doubles:
-        return np.floor(rt / (2 * self._reach)) * self._span + np.clip(mz, 0, self._span - 1)
+        self._native = _native.CoelutionIndex(peaks.mz, peaks.rt, peaks.area, reach)
 
     def strongest(self, mz: Doubles, width: Doubles, rt: Doubles) -> Integers:
-        """Return the strongest peak within ``width`` of each m/z, or -1."""
-        low, high = self._keys(mz - width, rt), self._keys(mz + width, rt)
-        query, key = within(self._keys_in_order, low, high)
-        peak = self._peak_of_key[key]
-        near = np.abs(self._peaks.rt[peak] - rt[query]) <= self._reach
-        query, peak = query[near], peak[near]
-        area = self._peaks.area[peak]
-        best = area == maxima(query, area, len(mz))[query]
-        found = np.full(len(mz), -1)
-        found[query[best]] = peak[best]
-        return found
-
-    def area_at(self, mz: Doubles, width: Doubles, rt: Doubles) -> Doubles:
-        """Return the area of that peak, or 0."""
-        return np.append(self._peaks.area, 0.0)[self.strongest(mz, width, rt)]
+        """Return the strongest peak within ``width`` of each m/z, or -1. Arguments broadcast."""
+        queries = np.broadcast_arrays(mz, width, rt)
+        return self._native.strongest(*(each.ravel() for each in queries)).reshape(queries[0].shape)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mzkern._segments import maxima, within
+from mzkern._segments import maxima, totals, within
 from mzkern._typing import Doubles
 from mzkern.signals import Run, Scan, centroid
 
@@ -18,13 +18,14 @@ class Probe:
     """What the apex scan and its two neighbours show; zeros where the run has no such scan."""
 
     heights: Doubles  # queries x targets: the tallest centroid at each
+    totals: Doubles  # and the largest sum of a scan's centroids there
     base_peak: Doubles
     weakest: Doubles
 
 
 def probe(run: Run, name: str, rt_min: Doubles, targets: Doubles, widths: Doubles) -> Probe:
     """Read the run once, and measure row ``i`` of ``targets`` at ``rt_min[i]``."""
-    found = Probe(np.zeros(targets.shape), np.zeros(len(rt_min)), np.zeros(len(rt_min)))
+    found = Probe(*np.zeros((2, *targets.shape)), *np.zeros((2, len(rt_min))))
     order = np.argsort(rt_min, kind="stable")
     seconds = 60 * rt_min[order]
     centroids: dict[Scan, Scan] = {}
@@ -37,15 +38,18 @@ def probe(run: Run, name: str, rt_min: Doubles, targets: Doubles, widths: Double
         centroids = {scan: centroids.get(scan) or centroid(scan) for scan in scans}
         mz = np.concatenate([scan.mz for scan in centroids.values()])
         heights = np.concatenate([scan.intensity for scan in centroids.values()])
+        scan = np.repeat(np.arange(len(centroids)), [len(each.mz) for each in centroids.values()])
         rising = np.flatnonzero(heights > 0)
         rising = rising[np.argsort(mz[rising], kind="stable")]
         if not len(rising):
             continue
-        mz, heights = mz[rising], heights[rising]
+        mz, heights, scan = mz[rising], heights[rising], scan[rising]
         wanted, width = targets[queries].ravel(), widths[queries].ravel()
         target, point = within(mz, wanted - width, wanted + width)
         tallest = maxima(target, heights[point], len(wanted))
         found.heights[queries] = tallest.reshape(len(queries), -1)
+        sums = totals(len(scans) * target + scan[point], heights[point], len(scans) * len(wanted))
+        found.totals[queries] = sums.reshape(len(queries), -1, len(scans)).max(axis=2)
         found.base_peak[queries], found.weakest[queries] = heights.max(), heights.min()
     if len(rt_min) and not covered:
         raise ValueError(
