@@ -40,13 +40,14 @@ py::dict peaks_of(const py::tuple& arrays, Index scan_count, const py::dict& val
   const Peaks peaks = run_without_gil(
       1, [&](Executor& executor) { return find_peaks(points, conditions, executor); });
   std::vector<Index> ions;
-  std::vector<float> centres, widths, heights, clarities;
+  std::vector<float> centres, widths, heights, baselines, clarities;
   const float spread = Smoother(conditions.sigma).spread();
   for (const Peak& peak : peaks.all) {
     ions.push_back(peak.ion);
     centres.push_back(peak.top.centre);
     widths.push_back(peak.top.width());
     heights.push_back(peak.height);
+    baselines.push_back(peak.baseline);
     clarities.push_back(peak.is_clipped ? 0 : peak.clarity);
   }
   py::dict columns;
@@ -54,6 +55,7 @@ py::dict peaks_of(const py::tuple& arrays, Index scan_count, const py::dict& val
   columns["centre"] = to_numpy(std::move(centres));
   columns["width"] = to_numpy(std::move(widths));
   columns["height"] = to_numpy(std::move(heights));
+  columns["baseline"] = to_numpy(std::move(baselines));
   columns["clarity"] = to_numpy(std::move(clarities));
   columns["smoothing"] = spread;
   return columns;

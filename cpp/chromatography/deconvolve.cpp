@@ -83,13 +83,13 @@ Compounds deconvolve(const Points& points, const Relatives& relatives, const Con
                      Executor& executor) {
   Mixture mixture(points, conditions, find_peaks(points, conditions, executor));
   Grouping grouping(mixture, relatives, executor);
-  grouping.found_models();
+  grouping.assign(true);
   share_by_owner(mixture);
   for (int round = conditions.fragments ? kFragmentRounds : kSoftRounds; round > 0; --round) {
     refine_profiles(mixture, executor);
     drop_blends(mixture, executor);
     drop_copies(mixture);
-    grouping.reassign();
+    grouping.assign(round > 1);
     share_by_fit(mixture, executor);
   }
   return collect(points, mixture);

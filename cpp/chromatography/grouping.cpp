@@ -1,7 +1,7 @@
 #include "chromatography/grouping.hpp"
 
 #include <limits>
-#include <numeric>
+#include <utility>
 
 namespace mzkern::chromatography {
 namespace {
@@ -61,7 +61,10 @@ Model model_of(const Peak& peak, Index scan_count) {
 }  // namespace
 
 Grouping::Grouping(Mixture& mixture, const Relatives& relatives, Executor& executor)
-    : mixture_(mixture), executor_(executor), leaders_(mixture.peaks.all.size()) {
+    : mixture_(mixture),
+      executor_(executor),
+      was_dropped_(mixture.peaks.all.size()),
+      leaders_(mixture.peaks.all.size()) {
   // Clipped peaks make poor models, so they come last.
   std::vector<std::pair<float, Index>> ranked;
   for (const Peak& peak : mixture.peaks.all) {
@@ -132,31 +135,29 @@ void Grouping::join(Index peak, Index index, bool is_independent) {
   model.height = std::max(model.height, mixture_.peaks.all[peak].height);
 }
 
-void Grouping::found_models() {
-  const float tight = tight_distance(mixture_.conditions);
+void Grouping::assign(bool may_found) {
+  const Conditions& conditions = mixture_.conditions;
+  for (Index index = 0; index < std::ssize(was_dropped_); ++index) {
+    const Index before = std::exchange(mixture_.owners[index], kNone);
+    was_dropped_[index] |= before != kNone && !mixture_.models[before].is_alive;
+  }
+  for (Model& model : mixture_.models) model.members = 0, model.height = 0;
+
   Index done = 0;
   for (const Index index : tallest_first_) {
     if (++done % kPeaksPerTask == 0) executor_.checkpoint();
     const Peak& peak = mixture_.peaks.all[index];
-    if (peak.clarity < kLeastClarity || follows_leader(index)) continue;
-    Choice choice = best_model(index);
-    if (choice.excess > (peak.is_clipped ? kLooseDistance : tight)) {
-      choice.model = std::ssize(mixture_.models);
+    const bool is_clear = peak.clarity >= kLeastClarity;
+    // A soft ion that is neither clear nor a relative is more likely noise than a compound's.
+    if (follows_leader(index) || (!is_clear && !conditions.fragments)) continue;
+    const Choice choice = best_model(index);
+    const float allowed = peak.is_clipped ? kLooseDistance : tight_distance(conditions);
+    if (may_found && is_clear && !was_dropped_[index] && choice.excess > allowed) {
       mixture_.add(model_of(peak, mixture_.scan_count));
+      join(index, std::ssize(mixture_.models) - 1, true);
+    } else if (choice.excess <= kLooseDistance) {
+      join(index, choice.model, true);
     }
-    join(index, choice.model, true);
-  }
-}
-
-void Grouping::reassign() {
-  std::vector<Choice> choices(leaders_.size());
-  for_each_index(executor_, std::ssize(choices), kPeaksPerTask,
-                 [&](Index peak) { choices[peak] = best_model(peak); });
-  for (Model& model : mixture_.models) model.members = 0, model.height = 0;
-  std::ranges::fill(mixture_.owners, kNone);
-  for (const Index index : tallest_first_) {
-    if (follows_leader(index) || choices[index].excess > kLooseDistance) continue;
-    join(index, choices[index].model, true);
   }
   for (Model& model : mixture_.models) model.is_alive &= model.height > 0;
 }

@@ -9,10 +9,9 @@ class Grouping {
  public:
   Grouping(Mixture& mixture, const Relatives& relatives, Executor& executor);
 
-  // Makes a model of each clear peak that has the shape of none so far.
-  void found_models();
-  // Gives each peak to the living model that suits it best, if any does.
-  void reassign();
+  // Gives each peak to the living model that suits it best. With `may_found`, a clear peak that
+  // has the shape of none becomes a model, unless it was one and has been dropped.
+  void assign(bool may_found);
 
  private:
   struct Choice {
@@ -29,6 +28,7 @@ class Grouping {
   Mixture& mixture_;
   Executor& executor_;
   std::vector<Index> tallest_first_;
+  std::vector<char> was_dropped_;
   std::vector<Index> leaders_;  // the taller isotope or adduct of each peak, or kNone
 };
 

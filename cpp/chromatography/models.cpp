@@ -6,6 +6,11 @@ namespace {
 // Shifts of a quarter and of half a sigma. No run proves less, and none needs more.
 constexpr float kLeastTight = 0.025f, kMostTight = 0.1f;
 constexpr float kMisfitsApart = 4;
+// Soft ions are seldom shared. Among more models than this, or with a larger misfit, some sum of
+// neighbours would fit any peak by chance.
+constexpr Index kUncrowded = 5;
+constexpr float kFaithful = 0.035f;
+constexpr float kTallestFragmentShare = 30, kTallestSoftShare = 3;
 
 }  // namespace
 
@@ -30,6 +35,14 @@ void Mixture::index_models() {
 
 float tight_distance(const Conditions& conditions) {
   return std::clamp(squared(kMisfitsApart * conditions.misfit), kLeastTight, kMostTight);
+}
+
+bool may_share_ions(const Conditions& conditions, Index overlapping) {
+  return conditions.fragments || (overlapping <= kUncrowded && conditions.misfit <= kFaithful);
+}
+
+float tallest_share(const Conditions& conditions) {
+  return conditions.fragments ? kTallestFragmentShare : kTallestSoftShare;
 }
 
 }  // namespace mzkern::chromatography

@@ -1,6 +1,5 @@
 #include "chromatography/peaks.hpp"
 
-#include <limits>
 #include <numeric>
 
 #include "chromatography/trace.hpp"
@@ -9,7 +8,9 @@ namespace mzkern::chromatography {
 namespace {
 
 constexpr Index kPointsPerTask = 1 << 15;
+// A clear peak has so many points. Where peaks are this narrow, a weak isotope may have just one.
 constexpr Index kFewestPoints = 3;
+constexpr float kNarrowSigma = 1.5f;
 // In standard deviations of the smoothed trace: where a peak ends, what it must reach, and how deep
 // a valley must be. The last is the range that the noise on a broad top seldom passes.
 constexpr float kFoot = 0.3f, kLeastHeight = 3.5f, kLeastValley = 5;
@@ -17,11 +18,13 @@ constexpr float kLeastValleyShare = 0.04f;
 // The area over the height of a spike is below all of these: in scans, and in typical areas.
 constexpr float kSpikeScans = 1.25f, kSurePeakScans = 3, kSpikeShare = 0.35f;
 constexpr float kAreaPerSigma = 2.5066f;
-// Clutter is judged over this many sigmas to either side, and not over fewer than the second.
-constexpr float kClutterSigmas = 24, kLeastClutterSigmas = 4;
+// A background wanders by this share of its level. A streak of points just above the detection
+// limit, which is at most so many times the usual one, gets a clarity of about 3.
+constexpr float kWander = 0.03f, kHighestLocalLimit = 8, kLimitNoise = 0.35f;
+constexpr float kClutterSigmas = 24;  // to either side
 constexpr float kClutterQuantile = 0.75f;
-// A clipped point only tells that the ion is there.
-constexpr float kClippedError = 30;
+// A clipped or a missing point tells next to nothing.
+constexpr float kUnknownError = 30;
 
 class PeakFinder {
  public:
@@ -41,6 +44,7 @@ class PeakFinder {
   void split_at_valleys(Span rise);
   void part_neighbours();
   void add_peak(Index ion, Index place);
+  float background_noise(Index begin, Index end, Index apex) const;
   float clutter_around(const Peak& peak);
 
   const Points& points_;
@@ -64,7 +68,7 @@ void PeakFinder::add_ion(Index ion) {
     for (++last; last < stop; ++last) {
       if (points_.scans[last] - points_.scans[last - 1] > trace_.longest_gap()) break;
     }
-    if (last - first < kFewestPoints) continue;
+    if (last - first < kFewestPoints && conditions_.sigma >= kNarrowSigma) continue;
     trace_.load(ion, first, last, limit);
     find_rises();
     for (const Span rise : rises_) {
@@ -164,15 +168,16 @@ void PeakFinder::add_peak(Index ion, Index place) {
   }
   const float narrowest =
       std::clamp(kSpikeShare * kAreaPerSigma * conditions_.sigma, kSpikeScans, kSurePeakScans);
-  if (height <= 0 || seen < kFewestPoints || area < narrowest * highest) return;
+  const bool is_spike = seen < kFewestPoints || area < narrowest * highest;
+  if (height <= 0 || (is_spike && conditions_.sigma >= kNarrowSigma)) return;
 
   float noise = 0, signal = 0;
   for (Index i = begin; i < end; ++i) {
     const float level = trace_.baseline[i] + std::max(trace_.smooth[i], 0.0f);
     const float variance = trace_.own_variance(level);
     const bool clipped = trace_.raw[i] >= conditions_.ceiling;
-    net_.push_back(trace_.raw[i] - trace_.baseline[i]);
-    variance_.push_back(clipped ? squared(kClippedError * level) : variance);
+    net_.push_back(trace_.is_filled[i] ? 0 : trace_.raw[i] - trace_.baseline[i]);
+    variance_.push_back(clipped || trace_.is_filled[i] ? squared(kUnknownError * level) : variance);
     outline_.push_back(outline[i - begin]);
     noise += variance + squared(conditions_.flicker * trace_.baseline[i]);
     signal += squared(outline[i - begin]);
@@ -183,7 +188,7 @@ void PeakFinder::add_peak(Index ion, Index place) {
   if (trace_.begin + end == points_.scan_count) {
     standing = std::min(standing, height - outline.back());
   }
-  const bool is_whole = standing > kLeastValleyShare * height &&
+  const bool is_whole = !is_spike && standing > kLeastValleyShare * height &&
                         (standing == height || standing > 2 * trace_.noise(apex, height));
   peaks_.push_back({.ion = ion,
                     .begin = trace_.begin + begin,
@@ -191,7 +196,8 @@ void PeakFinder::add_peak(Index ion, Index place) {
                     .apex = trace_.begin + apex,
                     .top = top_of(outline, trace_.begin + begin),
                     .height = height,
-                    .clarity = is_whole ? standing / trace_.noise(apex, 0) : 0,
+                    .baseline = trace_.baseline[apex],
+                    .clarity = is_whole ? standing / background_noise(begin, end, apex) : 0,
                     .energy = signal,
                     .noise_share = noise * trace_.smoother().variance_kept() / signal,
                     .is_clipped = is_clipped,
@@ -201,16 +207,27 @@ void PeakFinder::add_peak(Index ion, Index place) {
                     .outline = nullptr});
 }
 
+// Against what a peak stands out. Smoothing does nothing for the slow wander of a background, and
+// in a trap the detection limit rises for as long as something large elutes.
+float PeakFinder::background_noise(Index begin, Index end, Index apex) const {
+  float lowest = kHighestLocalLimit * conditions_.limit;
+  bool drops_out = false;
+  for (const float value : std::span(trace_.raw).subspan(begin, end - begin)) {
+    drops_out |= value == 0;
+    lowest = value > 0 ? std::min(lowest, value) : lowest;
+  }
+  const float local_limit = drops_out ? kLimitNoise * lowest : 0;
+  return std::hypot(std::max(trace_.noise(apex, 0), local_limit), kWander * trace_.baseline[apex]);
+}
+
 // Chemical background wanders more than its noise from scan to scan tells. Of the two sides of
 // the peak the quieter one counts, since the other may hold real peaks.
 float PeakFinder::clutter_around(const Peak& peak) {
   const auto first = points_.scans.begin() + points_.starts[peak.ion];
   const auto last = points_.scans.begin() + points_.starts[peak.ion + 1];
-  constexpr float kUnknown = std::numeric_limits<float>::infinity();
+
   const auto clutter = [&](Index begin, Index end) {
-    begin = std::max<Index>(begin, 0), end = std::min(end, points_.scan_count);
     const auto scans = static_cast<float>(end - begin);
-    if (scans < kLeastClutterSigmas * conditions_.sigma) return kUnknown;
     const auto from = std::lower_bound(first, last, begin), to = std::lower_bound(from, last, end);
     const auto rank = static_cast<Index>((1 - kClutterQuantile) * scans);
     if (to - from <= rank) return 0.0f;
@@ -220,9 +237,7 @@ float PeakFinder::clutter_around(const Peak& peak) {
     return nearby_[rank];
   };
   const Index reach = std::lround(kClutterSigmas * conditions_.sigma);
-  const float quieter =
-      std::min(clutter(peak.begin - reach, peak.begin), clutter(peak.end, peak.end + reach));
-  return quieter == kUnknown ? 0 : quieter;
+  return std::min(clutter(peak.begin - reach, peak.begin), clutter(peak.end, peak.end + reach));
 }
 
 void PeakFinder::finish(std::vector<Peak>& peaks, std::vector<float>& storage) {

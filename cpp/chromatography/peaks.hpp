@@ -15,7 +15,7 @@ constexpr float kLeastClarity = 5;
 struct Peak {
   Index ion, begin, end, apex;
   Top top;
-  float height;
+  float height, baseline;
   float clarity;      // the height over the noise and clutter around it; 0 if the run cuts it off
   float energy;       // the sum of squares of its outline
   float noise_share;  // of that

@@ -7,7 +7,9 @@ constexpr Index kModelsPerTask = 32;
 constexpr Index kMostIons = 32;
 // An ion of which other compounds have this share counts half. Since mixed ions lose their say,
 // a profile moves round by round to the purest ones, where least squares would let it blur.
-constexpr float kHalvingImpurity = 0.02f;
+constexpr float kFragmentImpurity = 0.02f, kSoftImpurity = 0.2f;
+// Without this share of the height in the misfit, flanks would be left to the weakest ions.
+constexpr float kFlankMisfit = 0.2f;
 // The profiles of an ion's peaks reach no further than so many peaks to either side.
 constexpr Index kNeighbours = 2;
 
@@ -70,12 +72,14 @@ void ProfileFit::add_ion(const Model& model, Index place) {
   const Index size = std::ssize(net_);
   const float own = height * sum_of(size, [&](Index i) { return squared(profile[i]); });
   const float foreign = sum_of(size, [&](Index i) { return profile[i] * others_[i]; });
-  const float trust = 1 / (1 + squared(foreign / own / kHalvingImpurity));
+  const float halving = mixture_.conditions.fragments ? kFragmentImpurity : kSoftImpurity;
+  const float trust = 1 / (1 + squared(foreign / own / halving));
   for (Index i = 0; i < size; ++i) {
     const float expected = height * profile[i], total = expected + others_[i];
     const float part = others_[i] > 0 ? expected / total : 1;
     // Another compound can only add to an ion, so a high point is the more doubtful one.
-    const float variance = variance_[i] + squared(misfit * std::max(net_[i], total));
+    const float variance =
+        variance_[i] + squared(misfit * (std::max(net_[i], total) + kFlankMisfit * height));
     const double weight = double{trust} * height * height / variance;
     sum_[i] += weight * part * net_[i] / height;
     weight_[i] += weight;

@@ -12,12 +12,11 @@ constexpr float kLeastFragmentDistance = 0.08f;
 // Saturation widens a peak and leaves its apex where it is, within this share of the width.
 constexpr float kSameApex = 0.1f;
 constexpr float kMostSaturatedDistance = 0.3f;
+constexpr float kLeastSaturated = 0.05f;  // of the highest point of the run
 // What may be left of a blend, as a distance, where noise and misfit allow no more.
 constexpr float kLeastBlendResidual = 0.003f;
 constexpr float kBlendMisfits = 1.5f;
 constexpr float kMostNoiseOfParts = 0.02f;
-constexpr Index kUncrowded = 5;
-constexpr float kTallestFragmentShare = 30, kTallestSoftShare = 3;
 
 float cross_of(const Curve& a, const Curve& b) {
   const Index from = std::max(a.begin, b.begin), count = std::min(a.end(), b.end()) - from;
@@ -63,7 +62,7 @@ bool BlendTest::is_blend(Index index) {
     const float away = std::abs(mixture_.models[other].top.centre - model.top.centre);
     overlapping += away < model.top.width();
   });
-  if (parts_.size() < 2 || (!conditions.fragments && overlapping > kUncrowded)) return false;
+  if (parts_.size() < 2 || !may_share_ions(conditions, overlapping)) return false;
 
   solver_.reset(end - begin, std::ssize(parts_));
   model.outline.copy_to(begin, solver_.target());
@@ -75,7 +74,7 @@ bool BlendTest::is_blend(Index index) {
   prices_.assign(parts_.size(), 0.25f * allowed * energy);
   solver_.solve(prices_, -1);
 
-  const float tallest = conditions.fragments ? kTallestFragmentShare : kTallestSoftShare;
+  const float tallest = tallest_share(conditions);
   float noise_of_parts = 0;
   for (Index i = 0; i < std::ssize(parts_); ++i) {
     const Model& part = mixture_.models[parts_[i]];
@@ -100,6 +99,7 @@ void drop_copies(Mixture& mixture) {
       const float noise = kNoiseAllowance * (model.noise_share + lower.noise_share);
       const float distance = distance_between(model.outline, lower.outline) - noise;
       const bool is_saturated =
+          model.height > kLeastSaturated &&
           std::abs(model.top.centre - lower.top.centre) < kSameApex * model.top.width() &&
           lower.top.width() < model.top.width() && distance < kMostSaturatedDistance;
       if (distance < tight || is_saturated) lower.is_alive = false;

@@ -11,15 +11,12 @@ constexpr Index kMostCandidates = 16;
 constexpr float kEvidence = 12;
 // Flanks differ between the ions of a compound more than tops do. This share of the height is
 // added to the intensity before the misfit is applied.
-constexpr float kFlankMisfit = 0.2f;
+constexpr float kFragmentFlankMisfit = 0.2f, kSoftFlankMisfit = 1;
 // A misfit is smooth, so one further profile can take up this much of it.
 constexpr float kSmoothMisfit = 1;
 // Where ions are seldom shared, a change of shape up to this is put down to the ion itself.
-constexpr float kUnsharedMisfit = 0.12f;
-// Soft ions of compounds are taken to be shared if no more than so many models overlap a peak.
-constexpr Index kUncrowded = 4;
-// A shared ion is at most so many times the tallest that a compound has to itself.
-constexpr float kTallestFragmentShare = 30, kTallestSoftShare = 3;
+constexpr float kUnsharedMisfit = 0.2f;
+
 constexpr float kLeastShareForPrice = 1e-3f;
 
 class PeakFit {
@@ -63,9 +60,10 @@ void PeakFit::load_window(Index index) {
   const float* net = peak.net + (begin_ - peak.begin);
   const float* variance = peak.variance + (begin_ - peak.begin);
   const Index size = end - begin_;
+  const float flank = conditions_.fragments ? kFragmentFlankMisfit : kSoftFlankMisfit;
   weights_.resize(size), target_.resize(size), column_.resize(size);
   for (Index i = 0; i < size; ++i) {
-    const float misfit = conditions_.misfit * (std::abs(net[i]) + kFlankMisfit * peak.height);
+    const float misfit = conditions_.misfit * (std::abs(net[i]) + flank * peak.height);
     weights_[i] = 1 / std::sqrt(variance[i] + squared(misfit));
     target_[i] = weights_[i] * net[i];
   }
@@ -101,9 +99,9 @@ void PeakFit::solve(const Peak& peak, Index owner) {
   const Index overlapping = std::ranges::count_if(candidates_, [&](Index model) {
     return std::abs(mixture_.models[model].top.centre - peak.top.centre) < peak.top.width();
   });
-  const bool is_shared = conditions_.fragments || overlapping <= kUncrowded;
+  const bool is_shared = may_share_ions(conditions_, overlapping);
   const float misfit = is_shared ? conditions_.misfit : kUnsharedMisfit;
-  const float tallest = conditions_.fragments ? kTallestFragmentShare : kTallestSoftShare;
+  const float tallest = tallest_share(conditions_);
   const float unlikely = kEvidence + squared(kUnsharedMisfit) * strong_;
   prices_.assign(count, kEvidence + kSmoothMisfit * squared(misfit) * strong_);
   for (Index i = 0; i < count; ++i) {
@@ -136,6 +134,7 @@ void PeakFit::share_out(Index index, std::vector<Share>& shares) {
     const float centre = mixture_.models[model].top.centre + 0.5f;
     return centre >= static_cast<float>(peak.begin) && centre < static_cast<float>(peak.end);
   };
+  if (owner == kNone && !conditions_.fragments && peak.clarity < kLeastClarity) return;
   load_window(index);
   const Index size = std::ssize(target_);
   if (owner != kNone) {  // most peaks need nothing else

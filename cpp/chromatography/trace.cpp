@@ -53,13 +53,17 @@ void Trace::load(Index ion, Index first, Index last, float detection_limit) {
 }
 
 void Trace::fill_dropouts(Index first, Index last) {
-  const auto longest = static_cast<Index>(kLongestDropoutSigmas * conditions_.sigma);
+  const auto longest = std::max<Index>(std::lround(kLongestDropoutSigmas * conditions_.sigma), 1);
+  is_filled.assign(size(), false);
   for (Index i = first + 1; i < last; ++i) {
     const Index left = points_.scans[i - 1] - begin, right = points_.scans[i] - begin;
     if (right - left == 1 || right - left - 1 > longest) continue;
     if (std::min(raw[left], raw[right]) < kSafeFromDropout * limit_) continue;
     const float slope = (raw[right] - raw[left]) / static_cast<float>(right - left);
-    for (Index gap = left + 1; gap < right; ++gap) raw[gap] = raw[gap - 1] + slope;
+    for (Index gap = left + 1; gap < right; ++gap) {
+      raw[gap] = raw[gap - 1] + slope;
+      is_filled[gap] = true;
+    }
   }
 }
 

@@ -28,7 +28,8 @@ class Trace {
 
   Index begin = 0;
   std::vector<float> raw, baseline;
-  std::vector<float> smooth;  // above the baseline
+  std::vector<float> smooth;    // above the baseline
+  std::vector<char> is_filled;  // a drop-out, for which `raw` has an interpolated value
 
  private:
   void fill_dropouts(Index first, Index last);

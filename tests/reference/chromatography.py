@@ -32,14 +32,14 @@ def correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def clear_peaks(raw: np.ndarray, net: np.ndarray) -> Iterator[tuple[slice, float]]:
-    """Yield the peaks that are three times their baseline, and span three scans or more."""
+    """Yield the peaks that stand clear of their baseline and its noise, and span three scans or more."""
     smooth = ndimage.gaussian_filter1d(net, 1.0)
     apexes, found = signal.find_peaks(smooth, prominence=0.02 * smooth.max())
     apexes = apexes[found["prominences"] >= 0.5 * smooth[apexes]]
     *_, left, right = signal.peak_widths(smooth, apexes, rel_height=0.9)
     for apex, low, high in zip(apexes, np.floor(left), np.ceil(right), strict=True):
         scans = slice(int(low), int(high) + 1)
-        is_clear = net[apex] >= 2 * (raw[apex] - net[apex])
+        is_clear = net[apex] >= max(2 * (raw[apex] - net[apex]), 5 * np.median(net))
         if is_clear and np.all(raw[apex - 1 : apex + 2] > 0):
             yield scans, float(net[scans].max())
 

@@ -1,6 +1,7 @@
 """A first look at a run's strongest ions, which tells how its peaks and its noise behave."""
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,11 +14,14 @@ from mzkern.signals.noise import FWHM_PER_SIGMA, Noise, ceiling, noise_of_stretc
 from mzkern.workflows.chromatography._points import Points
 
 _MOST_IONS, _MOST_VALUES = 200, 1_000_000
-_STRETCH, _MOST_STRETCHES = 5, 60_000
+_STRETCH, _MOST_STRETCHES = 5, 15_000
 _LEAST_NOISE = 1e-7  # of the highest point: the rounding of float32
 _LEAST_SIGMA = 0.6  # scans; a narrower peak has fewer than three points
 _WIDTH_ROUNDS, _SETTLED_WIDTH = 5, 0.2
-_CLEAR = 10.0  # times the noise
+_FIRST_SIGMAS_A_RUN = 25  # the search starts no wider, or it would settle on the background
+_USUAL_SIGMA = 3.0  # scans, for a run with no peak to measure
+_BLOCKS_A_SIGMA, _LONGEST_BLOCK = 2.2, 8
+_CLEAR, _OVER_BASELINE = 10.0, 3.0  # times the noise, and times the baseline
 _MOST_PEAKS, _MOST_PLACES = 600, 30
 # Peaks that lie within this many sigmas are taken for ions of one compound.
 _TOGETHER = 0.4
@@ -27,7 +31,7 @@ _USUAL_MISFIT, _LEAST_MISFIT, _MOST_MISFIT = 0.03, 0.005, 0.15
 _MISFIT_QUANTILE = 0.35
 _FEWEST_PAIRS = 3
 # EI spectra have many ions of like height, and reach far down in mass.
-_FRAGMENT_SHARE, _FRAGMENT_IONS, _FRAGMENT_MZ_RATIO = 0.03, 8, 0.6
+_FRAGMENT_SHARE, _FRAGMENT_IONS, _LIGHT_FRAGMENT_MZ = 0.03, 7, 120.0
 _SKEW_MZ_APART, _FEWEST_SKEW_PAIRS, _SKEW_AGREEMENT = 25.0, 12, 0.85
 _LEAST_SKEW = 0.05  # sigmas over the m/z range
 
@@ -71,22 +75,27 @@ class Peaks(NamedTuple):
 def survey(points: Points, *, sigma: float | None = None) -> tuple[Conditions, Peaks]:
     """Measure the conditions of a run. ``sigma``, in scans, is used if it is given."""
     strongest = points.take(_most_peaked(points))
-    noise = _noise(points, strongest)
-    conditions = Conditions(
-        sigma=max(sigma or typical_sigma(strongest.dense()), _LEAST_SIGMA),
-        floor=max(noise.floor, _LEAST_NOISE),
-        gain=noise.gain,
-        flicker=noise.relative,
-        limit=float(np.median(points.reduced(np.minimum))),
-        ceiling=ceiling(strongest.intensity),
-    )
+    limits = float(np.median(points.reduced(np.minimum))), ceiling(strongest.intensity)
+
+    @functools.cache
+    def noise_of_blocks(size: int) -> Noise:
+        noise = _noise((points, strongest), size, below=limits[1])
+        return noise_of_blocks(1) if size > 1 and noise == Noise() else noise
+
+    def conditions_at(sigma: float) -> Conditions:
+        noise = noise_of_blocks(int(np.clip(sigma / _BLOCKS_A_SIGMA, 1, _LONGEST_BLOCK)))
+        floor = max(noise.floor, _LEAST_NOISE)
+        return Conditions(max(sigma, _LEAST_SIGMA), floor, noise.gain, noise.relative, *limits)
+
+    widest = points.scan_count / _FIRST_SIGMAS_A_RUN
+    conditions = conditions_at(sigma or min(typical_sigma(strongest.dense()), widest))
     for _ in range(_WIDTH_ROUNDS):  # the baseline and the smoothing depend on the width
         peaks, net = _clear_peaks(strongest, conditions)
-        if sigma or not len(peaks.ion):
+        if sigma:
             break
-        places = peaks.places(conditions.sigma)[:_MOST_PLACES]
-        before = conditions.sigma
-        conditions = dataclasses.replace(conditions, sigma=float(np.median(peaks.sigma[places])))
+        places, before = peaks.places(conditions.sigma)[:_MOST_PLACES], conditions.sigma
+        found = float(np.median(peaks.sigma[places])) if len(places) else min(before, _USUAL_SIGMA)
+        conditions = conditions_at(found)
         if abs(math.log(conditions.sigma / before)) < _SETTLED_WIDTH:
             break
     if skew := _skew(peaks, strongest.mz, conditions.sigma):
@@ -105,23 +114,29 @@ def _most_peaked(points: Points) -> Integers:
     return np.sort(points.seen[np.argsort(-highest * (1 - steadiness) ** 4)[:count]])
 
 
-def _noise(points: Points, strongest: Points) -> Noise:
-    """The strongest ions are sampled by themselves, as they hold few of the points."""
+def _noise(samples: tuple[Points, ...], size: int, below: float) -> Noise:
+    """Return the white noise that would scatter the means of ``size`` scans as much as they do.
 
-    def stretches(of: Points) -> Floats:
-        room = max(len(of.scans) - _STRETCH + 1, 0)
-        first = np.arange(0, room, max(2 * room // _MOST_STRETCHES, 1))
-        first = first[of.scans[first + _STRETCH - 1] - of.scans[first] == _STRETCH - 1]
-        rows = of.intensity[first[:, None] + np.arange(_STRETCH)]
-        return rows[rows[:, 0] > 0]
-
-    return noise_of_stretches(np.concatenate([stretches(points), stretches(strongest)]))
+    Single scans would tell too little of data that the instrument has smoothed.
+    """
+    length, stretches = _STRETCH * size, []
+    for points in samples:
+        room = max(len(points.scans) - length + 1, 0)
+        first = np.arange(0, room, max(room // _MOST_STRETCHES, size))
+        first = first[points.scans[first + length - 1] - points.scans[first] == length - 1]
+        rows = points.intensity[first + np.arange(length)[:, None]]
+        rows = rows[:, (rows[0] > 0) & (rows.max(axis=0) < below)]
+        stretches.append(rows.reshape(_STRETCH, size, rows.shape[1]).mean(axis=1).T)
+    noise, root = noise_of_stretches(np.concatenate(stretches)), math.sqrt(size)
+    return Noise(root * noise.floor, size * noise.gain, root * noise.relative)
 
 
 def _clear_peaks(points: Points, conditions: Conditions) -> tuple[Peaks, Points]:
     net = points.copy()
     found = _native.find_peaks(net.for_kernel(0.0), points.scan_count, vars(conditions))
-    clear = np.flatnonzero(found["clarity"] >= _CLEAR)
+    clear = np.flatnonzero(
+        (found["clarity"] >= _CLEAR) & (found["height"] >= _OVER_BASELINE * found["baseline"])
+    )
     kept = clear[np.argsort(-found["height"][clear], kind="stable")[:_MOST_PEAKS]]
     centre, width, height = (
         found[name][kept].astype(np.float64) for name in ("centre", "width", "height")
@@ -177,6 +192,5 @@ def _are_fragments(peaks: Peaks, leaders: Integers, mz: Doubles) -> bool:
     for leader in np.unique(leaders)[:_FRAGMENT_IONS]:
         is_strong = (leaders == leader) & (peaks.height >= _FRAGMENT_SHARE * peaks.height[leader])
         masses = mz[peaks.ion[is_strong]]
-        is_spread = masses.min() < _FRAGMENT_MZ_RATIO * masses.max()
-        votes.append(len(masses) >= _FRAGMENT_IONS and is_spread)
+        votes.append(len(masses) >= _FRAGMENT_IONS and masses.min() < _LIGHT_FRAGMENT_MZ)
     return bool(votes) and 2 * sum(votes) >= len(votes)
