@@ -43,7 +43,9 @@ float clarity_of(const Mixture& mixture, std::span<const Index> places) {
 void append(Compounds& out, const Points& points, const Mixture& mixture, const Model& model,
             std::span<const Index> places) {
   out.centres.push_back(model.top.centre);
-  out.widths.push_back(top_of(model.profile.values, 0).width());
+  const float blur = kFwhmPerSigma * Smoother(mixture.conditions.sigma).spread();
+  const float width = model.top.width();
+  out.widths.push_back(std::sqrt(std::max(squared(width) - squared(blur), squared(width / 2))));
   out.clarities.push_back(clarity_of(mixture, places));
   const std::vector<float>& values = model.profile.values;
   const auto is_signal = [](float value) { return value > kEndOfProfile; };

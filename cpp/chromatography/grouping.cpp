@@ -147,12 +147,12 @@ void Grouping::assign(bool may_found) {
   for (const Index index : tallest_first_) {
     if (++done % kPeaksPerTask == 0) executor_.checkpoint();
     const Peak& peak = mixture_.peaks.all[index];
-    const bool is_clear = peak.clarity >= kLeastClarity;
+    const bool clear = is_clear(peak, conditions);
     // A soft ion that is neither clear nor a relative is more likely noise than a compound's.
-    if (follows_leader(index) || (!is_clear && !conditions.fragments)) continue;
+    if (follows_leader(index) || (!clear && !conditions.fragments)) continue;
     const Choice choice = best_model(index);
     const float allowed = peak.is_clipped ? kLooseDistance : tight_distance(conditions);
-    if (may_found && is_clear && !was_dropped_[index] && choice.excess > allowed) {
+    if (may_found && clear && !was_dropped_[index] && choice.excess > allowed) {
       mixture_.add(model_of(peak, mixture_.scan_count));
       join(index, std::ssize(mixture_.models) - 1, true);
     } else if (choice.excess <= kLooseDistance) {

@@ -6,6 +6,7 @@ namespace {
 // Shifts of a quarter and of half a sigma. No run proves less, and none needs more.
 constexpr float kLeastTight = 0.025f, kMostTight = 0.1f;
 constexpr float kMisfitsApart = 4;
+constexpr float kLeastSoftClarity = 7.5f;
 // Soft ions are seldom shared. Among more models than this, or with a larger misfit, some sum of
 // neighbours would fit any peak by chance.
 constexpr Index kUncrowded = 5;
@@ -35,6 +36,10 @@ void Mixture::index_models() {
 
 float tight_distance(const Conditions& conditions) {
   return std::clamp(squared(kMisfitsApart * conditions.misfit), kLeastTight, kMostTight);
+}
+
+bool is_clear(const Peak& peak, const Conditions& conditions) {
+  return peak.clarity >= (conditions.fragments ? kLeastClarity : kLeastSoftClarity);
 }
 
 bool may_share_ions(const Conditions& conditions, Index overlapping) {

@@ -73,6 +73,8 @@ constexpr float kNoiseAllowance = 2;
 
 // Ions of one compound are no further apart than this.
 float tight_distance(const Conditions& conditions);
+// Whether a peak counts by itself. Fragments vouch for each other, so each may be less clear.
+bool is_clear(const Peak& peak, const Conditions& conditions);
 // Whether a single maximum is to be taken for several compounds, where so many models overlap it.
 bool may_share_ions(const Conditions& conditions, Index overlapping);
 // A shared ion is at most so many times the tallest that a compound has to itself.

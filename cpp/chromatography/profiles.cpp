@@ -1,10 +1,14 @@
 #include "chromatography/profiles.hpp"
 
+#include <limits>
+
 namespace mzkern::chromatography {
 namespace {
 
 constexpr Index kModelsPerTask = 32;
 constexpr Index kMostIons = 32;
+constexpr int kEnvelopePasses = 4;
+constexpr float kUsualErrors = 1.5f;  // above the mean, from where on a view is doubted
 // An ion of which other compounds have this share counts half. Since mixed ions lose their say,
 // a profile moves round by round to the purest ones, where least squares would let it blur.
 constexpr float kFragmentImpurity = 0.02f, kSoftImpurity = 0.2f;
@@ -23,13 +27,17 @@ class ProfileFit {
  private:
   void load_ion(const Model& model, Index share);
   void add_ion(const Model& model, Index share);
+  void average(Index size);
   void finish(Model& model) const;
 
   const Mixture& mixture_;
   const Smoother smoother_;
   // Over the scans of the profile: one ion, and what other models have of it.
   std::vector<float> net_, variance_, others_;
-  std::vector<double> sum_, weight_, noise_;
+  // Ions x scans: each ion's own view of the profile, its weight, and its error with and without
+  // the misfit.
+  std::vector<float> views_, weights_, errors_, noises_;
+  std::vector<float> mean_, sum_, weight_, noise_;
 };
 
 void ProfileFit::load_ion(const Model& model, Index place) {
@@ -80,10 +88,32 @@ void ProfileFit::add_ion(const Model& model, Index place) {
     // Another compound can only add to an ion, so a high point is the more doubtful one.
     const float variance =
         variance_[i] + squared(misfit * (std::max(net_[i], total) + kFlankMisfit * height));
-    const double weight = double{trust} * height * height / variance;
-    sum_[i] += weight * part * net_[i] / height;
-    weight_[i] += weight;
-    noise_[i] += weight * weight * variance_[i] / height / height;
+    const float relative = variance / height / height;
+    views_.push_back(part * net_[i] / height);
+    weights_.push_back(trust / relative);
+    errors_.push_back(std::sqrt(relative));
+    noises_.push_back(variance_[i] / height / height);
+  }
+}
+
+// A compound that has no model yet hides in some ions as a shoulder. Since it can only add,
+// views that lie well above the mean lose their weight, and the mean sinks to the clean ones.
+void ProfileFit::average(Index size) {
+  const Index ions = std::ssize(views_) / size;
+  mean_.assign(size, std::numeric_limits<float>::max());
+  for (int pass = ions > 1 ? kEnvelopePasses : 1; pass > 0; --pass) {
+    for (auto* sums : {&sum_, &weight_, &noise_}) sums->assign(size, 0);
+    for (Index first = 0; first < ions * size; first += size) {
+      for (Index i = 0; i < size; ++i) {
+        const float above = std::max(views_[first + i] - mean_[i], 0.0f) / errors_[first + i];
+        const float weight =
+            weights_[first + i] / (1 + squared(std::max(above - kUsualErrors, 0.0f)));
+        sum_[i] += weight * views_[first + i];
+        weight_[i] += weight;
+        noise_[i] += weight * (weight * noises_[first + i]);
+      }
+    }
+    for (Index i = 0; i < size; ++i) mean_[i] = weight_[i] > 0 ? sum_[i] / weight_[i] : 0;
   }
 }
 
@@ -91,7 +121,7 @@ void ProfileFit::finish(Model& model) const {
   std::vector<float>& values = model.profile.values;
   double noise = 0;
   for (Index i = 0; i < std::ssize(values); ++i) {
-    values[i] = weight_[i] > 0 ? static_cast<float>(std::max(sum_[i] / weight_[i], 0.0)) : 0;
+    values[i] = std::max(mean_[i], 0.0f);
     noise += weight_[i] > 0 ? noise_[i] / weight_[i] / weight_[i] : 0;
   }
   const float highest = std::ranges::max(values);
@@ -118,8 +148,9 @@ Model ProfileFit::refined(const Model& model, std::vector<Index>& shares) {
     const Share& share = mixture_.shares[place];
     return std::tuple(mixture_.owners[share.peak] != share.model, -share.height, place);
   });
-  for (auto* sums : {&sum_, &weight_, &noise_}) sums->assign(model.profile.values.size(), 0);
+  for (auto* values : {&views_, &weights_, &errors_, &noises_}) values->clear();
   for (const Index place : std::span(shares).first(count)) add_ion(model, place);
+  average(std::ssize(model.profile.values));
   finish(next);
   return next;
 }

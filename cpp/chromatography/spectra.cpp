@@ -134,7 +134,7 @@ void PeakFit::share_out(Index index, std::vector<Share>& shares) {
     const float centre = mixture_.models[model].top.centre + 0.5f;
     return centre >= static_cast<float>(peak.begin) && centre < static_cast<float>(peak.end);
   };
-  if (owner == kNone && !conditions_.fragments && peak.clarity < kLeastClarity) return;
+  if (owner == kNone && !conditions_.fragments && !is_clear(peak, conditions_)) return;
   load_window(index);
   const Index size = std::ssize(target_);
   if (owner != kNone) {  // most peaks need nothing else

@@ -32,7 +32,7 @@ def correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def clear_peaks(raw: np.ndarray, net: np.ndarray) -> Iterator[tuple[slice, float]]:
-    """Yield the peaks that stand clear of their baseline and its noise, and span three scans or more."""
+    """Yield the peaks of three scans or more that stand clear of their baseline and its noise."""
     smooth = ndimage.gaussian_filter1d(net, 1.0)
     apexes, found = signal.find_peaks(smooth, prominence=0.02 * smooth.max())
     apexes = apexes[found["prominences"] >= 0.5 * smooth[apexes]]

@@ -4,13 +4,22 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from mzkern import io
 from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._job import Outcome
 from mzkern.cli._options import POSITIVE, input_files, output_folder, report_option, threads_option
 from mzkern.cli._reading import Reading, reading_options_without
-from mzkern.workflows.chromatography import DEFAULT_MIN_QUALITY, IONISATIONS, Compounds, deconvolve
+from mzkern.cli.commands._stored_compounds import read_compounds, read_signal, write_compounds
+from mzkern.workflows.chromatography import (
+    DEFAULT_MIN_QUALITY,
+    IONISATIONS,
+    Compounds,
+    Study,
+    deconvolve,
+    make_study,
+)
 
 
 @click.command("deconvolve", epilog="Example: mzkern deconvolve runs/*.mzML -o study")
@@ -43,12 +52,17 @@ from mzkern.workflows.chromatography import DEFAULT_MIN_QUALITY, IONISATIONS, Co
 @batch_options
 def command(files: tuple[Path, ...], output: Path, batch: Batch, **settings: Any) -> None:
     """Resolve LC-MS or GC-MS runs into compounds, and several into one table."""
-    run_batch("deconvolve", analyse, files, output, settings, batch)
+    settings["in_study"] = len(files) > 1
+    run_batch("deconvolve", analyse, files, output, settings, batch, combine=compare)
 
 
-def analyse(path: Path, *, folder: Path, reading: Reading, report: bool, **options: Any) -> Outcome:
+def analyse(
+    path: Path, *, folder: Path, reading: Reading, in_study: bool, report: bool, **options: Any
+) -> Outcome:
     """Deconvolve one run."""
-    compounds = deconvolve(reading.points(path), **options)
+    compounds = deconvolve(reading.points(path, threads=options["threads"]), **options)
+    if in_study:
+        write_compounds(compounds, folder)
     return write_results(compounds, folder, path.name, report=report)
 
 
@@ -62,4 +76,34 @@ def write_results(compounds: Compounds, folder: Path, source: str, *, report: bo
         f"{len(compounds):,} compounds with {compounds.spectra.nnz:,} ions; peaks are "
         f"{chosen['peak_width_s']:.3g} s wide, with ionisation taken as {chosen['ionisation']}",
         {"compounds": len(compounds), **chosen},
+    )
+
+
+def compare(*results: Path, folder: Path, report: bool, **_: Any) -> Outcome:
+    """Make one table of the runs whose folders are given."""
+    runs, names = [read_compounds(result) for result in results], [path.name for path in results]
+    study = make_study(runs, names, lambda run: read_signal(results[run]))
+    return write_study(study, folder, report=report)
+
+
+def write_study(study: Study, folder: Path, *, report: bool) -> Outcome:
+    """Write the areas, where each comes from, the spectra and the drift."""
+    io.write_table(study.columns(), folder / "study.csv")
+    sources = np.where(study.filled, "filled", (study.members + 1).astype(str))
+    sources[np.isnan(study.areas)] = ""
+    io.write_table(study.columns(sources), folder / "study_sources.csv")
+    io.write_msp(study.to_spectra(), folder / "study.msp")
+    drift = {
+        "run": study.names,
+        "anchors": [len(drift.anchor_times) for drift in study.drifts],
+        "least_shift_s": [float(drift.shifts.min()) for drift in study.drifts],
+        "most_shift_s": [float(drift.shifts.max()) for drift in study.drifts],
+        "scatter_s": [drift.scatter for drift in study.drifts],
+    }
+    io.write_table(drift, folder / "drift.csv")
+    in_all = np.count_nonzero(~study.filled.any(axis=1))
+    return Outcome(
+        f"{len(study):,} compounds in {len(study.names)} runs; {in_all:,} were found in every run, "
+        f"and {np.count_nonzero(study.filled):,} gaps are filled from the raw signal",
+        {"compounds": len(study), "reference": study.names[study.reference]},
     )

@@ -9,7 +9,7 @@ import click
 from mzkern.cli._job import Job
 from mzkern.cli._options import PATH
 
-_WORKFLOWS = ("ambient", "sims", "link", "mobility", "unmix")
+_WORKFLOWS = ("deconvolve", "ambient", "sims", "link", "mobility", "unmix")
 
 
 @click.command("demo")

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -160,16 +159,26 @@ class Compounds(ShownAsTable):
 
     def to_spectra(self) -> list[Spectrum]:
         """Return the spectrum of each compound, with its time."""
-        bounds, quality = self.spectra.indptr.tolist(), self.quality
+        facts = zip(self.apex.tolist(), self.area.tolist(), self.quality.tolist(), strict=True)
         return [
-            Spectrum(
-                self.ion_mz[start:stop],
-                self.spectra.data[start:stop],
-                self.annotations[start:stop],
-                name=f"Compound {at + 1}",
-                time=float(self.apex[at]),
-                polarity=self.polarity,
-                metadata={"AREA": f"{self.area[at]:.6g}", "QUALITY": f"{quality[at]:.3f}"},
+            self.spectrum(
+                at,
+                number=at + 1,
+                time=time,
+                about={"AREA": f"{area:.6g}", "QUALITY": f"{quality:.3f}"},
             )
-            for at, (start, stop) in enumerate(pairwise(bounds))
+            for at, (time, area, quality) in enumerate(facts)
         ]
+
+    def spectrum(self, at: int, *, number: int, time: float, about: Mapping[str, str]) -> Spectrum:
+        """Return the spectrum of one compound, counted from 0, under a number and time."""
+        entries = slice(*self.spectra.indptr[at : at + 2])
+        return Spectrum(
+            self.ion_mz[entries],
+            self.spectra.data[entries],
+            self.annotations[entries],
+            name=f"Compound {number}",
+            time=float(time),
+            polarity=self.polarity,
+            metadata=about,
+        )

@@ -15,7 +15,7 @@ from mzkern._errors import MzkernWarning
 from mzkern._runtime import resolve_threads
 from mzkern._segments import expand, offsets_of
 from mzkern._typing import Doubles, Integers
-from mzkern.annotation import Tolerance, choose_tolerance, isotope_candidates, relate
+from mzkern.annotation import Tolerance, choose_tolerance, relate, relative_candidates
 from mzkern.signals import IonTraces, Run, SparseTraces
 from mzkern.signals.noise import FWHM_PER_SIGMA
 from mzkern.workflows.chromatography._compounds import Compounds, quality_of
@@ -25,6 +25,7 @@ from mzkern.workflows.chromatography._survey import Conditions, survey
 Ionisation = Literal["auto", "soft", "ei"]
 IONISATIONS: tuple[Ionisation, ...] = get_args(Ionisation)
 DEFAULT_MIN_QUALITY = 0.5
+_DIGITS, _MZ_DECIMALS, _TIME_DECIMALS = 7, 6, 4
 _FEWEST_SCANS_A_WIDTH = 3
 # A whole chromatogram has so many places with a peak, and is so many sigmas long.
 _WHOLE_PLACES, _WHOLE_SIGMAS = 6, 80
@@ -69,7 +70,7 @@ def deconvolve(
         points.for_kernel(conditions.skew),
         points.scan_count,
         vars(conditions),
-        *_relatives(traces.mz, tolerance),
+        *_relatives(traces, tolerance, adducts=not conditions.fragments),
         threads,
     )
     kept = np.flatnonzero(quality_of(found["clarities"]) >= min_quality)
@@ -111,9 +112,12 @@ def _sigma_in_scans(peak_width: float | None, axis: Doubles) -> float | None:
     return min(peak_width / _scan_seconds(axis), len(axis)) / FWHM_PER_SIGMA
 
 
-def _relatives(mz: Doubles, tolerance: Tolerance) -> tuple[Integers, Integers]:
+def _relatives(
+    traces: SparseTraces, tolerance: Tolerance, *, adducts: bool
+) -> tuple[Integers, Integers]:
     """List for each ion those whose isotope or adduct it may be."""
-    light, heavy, _ = isotope_candidates(mz, tolerance)
+    mz, polarity = traces.mz, traces.polarity or "positive"
+    light, heavy = relative_candidates(mz, tolerance, polarity, adducts=adducts)
     if tolerance.is_accurate:  # then a match is rare enough to count both ways
         light, heavy = np.append(light, heavy), np.append(heavy, light)
     order = np.argsort(heavy, kind="stable")
@@ -155,7 +159,8 @@ def _gather(
     profiles = csc_array((values, rows, offsets_of(compound, count)), shape=(scans, count))
 
     compound, at = expand(found["spectrum_starts"][kept], found["spectrum_starts"][kept + 1])
-    heights, ion_mz = found["heights"][at].astype(np.float64) * unit, found["mz"][at]
+    heights = _rounded(found["heights"][at].astype(np.float64) * unit)
+    ion_mz = found["mz"][at].round(_MZ_DECIMALS)
     spectra = csr_array((heights, found["ions"][at], offsets_of(compound, count)), (count, ions))
     relations = relate(
         ion_mz,
@@ -167,7 +172,7 @@ def _gather(
     )
 
     def seconds(scan: Doubles) -> Doubles:
-        return np.interp(scan, np.arange(scans), traces.axis)
+        return np.interp(scan, np.arange(scans), traces.axis).round(_TIME_DECIMALS)
 
     centres, half = found["centres"][kept].astype(np.float64), found["widths"][kept] / 2
     net = np.multiply(points.intensity, unit, out=points.intensity)
@@ -186,6 +191,13 @@ def _gather(
         polarity=traces.polarity,
         metadata={**metadata, "tolerance_ppm": tolerance.ppm, "tolerance_da": tolerance.da},
     )
+
+
+def _rounded(values: Doubles) -> Doubles:
+    """Drop the digits that single precision made up, so that the tables are fit to read."""
+    exponents = _DIGITS - 1 - np.floor(np.log10(values))
+    up, down = 10 ** np.maximum(exponents, 0), 10 ** np.maximum(-exponents, 0)
+    return np.asarray(np.rint(values * up / down) * down / up)
 
 
 def _warn_of_doubts(compounds: Compounds, conditions: Conditions) -> None:

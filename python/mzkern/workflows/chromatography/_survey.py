@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mzkern._core import chromatography as _native
-from mzkern._typing import Doubles, Floats, Integers
+from mzkern._typing import Doubles, Integers
 from mzkern.signals.noise import FWHM_PER_SIGMA, Noise, ceiling, noise_of_stretches, typical_sigma
 from mzkern.workflows.chromatography._points import Points
 
