@@ -87,7 +87,8 @@ Index Grouping::leader_of(Index index, const Relatives& relatives) const {
     const Peak* other =
         std::partition_point(first, last, [&](const Peak& at) { return at.end <= peak.apex; });
     if (other == last || other->height <= tallest || other->is_clipped) continue;
-    const float reach = kRelativeReach * std::max(peak.top.width(), other->top.width());
+    const float reach =
+        std::max(kRelativeReach * std::max(peak.top.width(), other->top.width()), 1.0f);
     if (std::abs(other->top.centre - peak.top.centre) > reach) continue;
     leader = other - peaks.all.data();
     tallest = other->height;
@@ -149,7 +150,8 @@ void Grouping::assign(bool may_found) {
     const Peak& peak = mixture_.peaks.all[index];
     const bool clear = is_clear(peak, conditions);
     // A soft ion that is neither clear nor a relative is more likely noise than a compound's.
-    if (follows_leader(index) || (!clear && !conditions.fragments)) continue;
+    if (follows_leader(index) || (!clear && !conditions.fragments && leaders_[index] == kNone))
+      continue;
     const Choice choice = best_model(index);
     const float allowed = peak.is_clipped ? kLooseDistance : tight_distance(conditions);
     if (may_found && clear && !was_dropped_[index] && choice.excess > allowed) {

@@ -101,7 +101,8 @@ void ProfileFit::add_ion(const Model& model, Index place) {
 void ProfileFit::average(Index size) {
   const Index ions = std::ssize(views_) / size;
   mean_.assign(size, std::numeric_limits<float>::max());
-  for (int pass = ions > 1 ? kEnvelopePasses : 1; pass > 0; --pass) {
+  for (int pass = ions > 1 && mixture_.conditions.fragments ? kEnvelopePasses : 1; pass > 0;
+       --pass) {
     for (auto* sums : {&sum_, &weight_, &noise_}) sums->assign(size, 0);
     for (Index first = 0; first < ions * size; first += size) {
       for (Index i = 0; i < size; ++i) {

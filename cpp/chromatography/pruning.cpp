@@ -12,7 +12,8 @@ constexpr float kLeastFragmentDistance = 0.08f;
 // Saturation widens a peak and leaves its apex where it is, within this share of the width.
 constexpr float kSameApex = 0.1f;
 constexpr float kMostSaturatedDistance = 0.3f;
-constexpr float kLeastSaturated = 0.05f;  // of the highest point of the run
+// Of the highest point of the run. Soft ions of unlike width often elute together by chance.
+constexpr float kLeastSaturatedFragment = 0.05f, kLeastSaturatedSoftIon = 0.3f;
 // What may be left of a blend, as a distance, where noise and misfit allow no more.
 constexpr float kLeastBlendResidual = 0.003f;
 constexpr float kBlendMisfits = 1.5f;
@@ -91,6 +92,8 @@ bool BlendTest::is_blend(Index index) {
 void drop_copies(Mixture& mixture) {
   float tight = tight_distance(mixture.conditions);
   if (mixture.conditions.fragments) tight = std::max(tight, kLeastFragmentDistance);
+  const float saturated =
+      mixture.conditions.fragments ? kLeastSaturatedFragment : kLeastSaturatedSoftIon;
   for (const Index index : living_by(mixture, [](const Model& model) { return -model.height; })) {
     Model& model = mixture.models[index];
     mixture.for_models_between(model.top.low, model.top.high, [&](Index other) {
@@ -99,7 +102,7 @@ void drop_copies(Mixture& mixture) {
       const float noise = kNoiseAllowance * (model.noise_share + lower.noise_share);
       const float distance = distance_between(model.outline, lower.outline) - noise;
       const bool is_saturated =
-          model.height > kLeastSaturated &&
+          model.height > saturated &&
           std::abs(model.top.centre - lower.top.centre) < kSameApex * model.top.width() &&
           lower.top.width() < model.top.width() && distance < kMostSaturatedDistance;
       if (distance < tight || is_saturated) lower.is_alive = false;

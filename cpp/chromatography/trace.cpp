@@ -4,7 +4,8 @@ namespace mzkern::chromatography {
 namespace {
 
 // Half the window of the opening, in typical sigmas: a peak three times as wide keeps its foot.
-constexpr float kBaselineSigmas = 12;
+// A common fragment may not come down to its baseline for much longer.
+constexpr float kSoftBaselineSigmas = 12, kFragmentBaselineSigmas = 50;
 // An ion that comes and goes at its detection limit scatters by this share of the limit.
 constexpr float kDropoutNoise = 0.6f;
 // From so many detection limits on, a missing point is a fault of the centroiding and no zero.
@@ -20,7 +21,8 @@ Trace::Trace(const Points& points, const Conditions& conditions)
       conditions_(conditions),
       smoother_(conditions.sigma),
       margin_(smoother_.reach() + 1),
-      reach_(std::lround(kBaselineSigmas * conditions.sigma)) {}
+      reach_(std::lround((conditions.fragments ? kFragmentBaselineSigmas : kSoftBaselineSigmas) *
+                         conditions.sigma)) {}
 
 float Trace::own_variance(float level) const {
   const float dropouts = level < kSafeFromDropout * limit_ ? squared(kDropoutNoise * limit_) : 0;

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _CARBON_13, _SODIUM, _AMMONIUM, _WATER = 1.003355, 21.981944, 17.026549, -18.010565
 _CARBON_13_PER_DA = 0.0006
-_LOWEST_COUNTS = 100.0  # ions at the apex of the smallest compound's base peak
+
 _GAIN, _LEAST_COUNTS = 20.0, 4  # the intensity of one ion, and how many are needed for a point
 _FLICKER = 0.02  # of the source, which all ions of a scan share
 _SIZE_SCATTER = 0.1  # between replicates
@@ -63,6 +63,7 @@ def chromatographic_run(
     scan_seconds: float = 0.5,
     sigma: float = 2.0,
     tailing: float = 0.5,
+    smallest: float = 100.0,
     size_range: float = 1e4,
     saturation: float = 0.5,
     drift: float = 0.0,
@@ -78,6 +79,7 @@ def chromatographic_run(
             EI spectra share most of their fragments.
         library: Spectra to draw from, in place of made-up ones.
         tailing: The time constant of the tail, in sigmas.
+        smallest: The ions counted at the apex of the smallest possible base peak; 4 are the limit.
         size_range: The tallest possible base peak over the smallest.
         saturation: The detector clips at this share of the tallest possible base peak.
         drift: The most that retention times shift, in seconds, along a smooth curve.
@@ -97,8 +99,12 @@ def chromatographic_run(
     sigmas = as_number(sigma, "sigma", above=0) * sample.lognormal(0, _WIDTH_SCATTER, count)
     profiles, apex = _profiles(axis, times, sigmas, as_number(tailing, "tailing", minimum=0))
 
-    sizes = _LOWEST_COUNTS * as_number(size_range, "size_range", minimum=1) ** sample.random(count)
-    sizes *= _GAIN * injection.lognormal(0, _SIZE_SCATTER, count)
+    sizes = as_number(size_range, "size_range", minimum=1) ** sample.random(count)
+    sizes *= (
+        as_number(smallest, "smallest", above=0)
+        * _GAIN
+        * injection.lognormal(0, _SIZE_SCATTER, count)
+    )
     mz, spectra = _spectra(_peak_lists(sample, count, ionisation, library), sizes, unit_resolution)
 
     steady = sample.uniform(*((40, 500) if ionisation == "ei" else _MZ_RANGE), background_ions)
@@ -110,7 +116,7 @@ def chromatographic_run(
         axis,
         *map(np.concatenate, points),
         noise_peaks=noise_peaks,
-        ceiling=saturation * size_range * _LOWEST_COUNTS * _GAIN,
+        ceiling=saturation * size_range * smallest * _GAIN,
         unit_resolution=unit_resolution,
     )
     area = step * profiles.sum(axis=0) * spectra.sum(axis=1)

@@ -32,6 +32,8 @@ _SOFT_LIKENESS, _FRAGMENT_LIKENESS = 0.4, 0.8
 _MAIN_COVERAGE = 0.5  # from here on a row is the compound, and not a part of it
 # A compound's own area stands if the ions of the row give the same within this share.
 _SAME_AREA = 0.1
+# A peak so many times as broad as the row has merged with another, and only its height counts.
+_BLEND_BREADTH = 2.0
 # A row is a splinter if it is part of another so many times as often as it stands alone,
 # unless it is also so many times as large where it does.
 _SPLINTER_VOTES, _DISTINCT_SIZE = 3, 2.0
@@ -166,9 +168,8 @@ class _Table:
             pairs = pairs.take(self._is_main(pairs, run))
             counts[pairs.query] += 1
             times = rows.time.copy()
-            times[pairs.query] += (own.time[pairs.compound] - times[pairs.query]) / counts[
-                pairs.query
-            ]
+            late = own.time[pairs.compound] - times[pairs.query]
+            times[pairs.query] += late / counts[pairs.query]
             # A clearer copy with the same base peak takes over the row.
             clearer = pairs.take(
                 (pairs.entry == self._runs[run].compounds.base_peaks[pairs.compound])
@@ -196,6 +197,8 @@ class _Table:
             height = pairs.height if self._fragments else by_base_peak
             ratio = height / compounds.height[pairs.compound]
             ratio[np.abs(ratio - 1) <= _SAME_AREA] = 1
+            broadening = index.fingerprints.breadth[pairs.compound] / rows.breadth[pairs.query]
+            ratio /= np.where(broadening > _BLEND_BREADTH, broadening, 1)
             areas[pairs.query, run] = ratio * compounds.area[pairs.compound]
 
             if len(gaps := np.flatnonzero(members[:, run] < 0)):

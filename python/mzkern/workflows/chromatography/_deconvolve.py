@@ -26,6 +26,8 @@ Ionisation = Literal["auto", "soft", "ei"]
 IONISATIONS: tuple[Ionisation, ...] = get_args(Ionisation)
 DEFAULT_MIN_QUALITY = 0.5
 _DIGITS, _MZ_DECIMALS, _TIME_DECIMALS = 7, 6, 4
+# A 15N peak that is not resolved pulls that of 13C off. Like shapes make up for the wider search.
+_UNRESOLVED_ISOTOPES = 1.5
 _FEWEST_SCANS_A_WIDTH = 3
 # A whole chromatogram has so many places with a peak, and is so many sigmas long.
 _WHOLE_PLACES, _WHOLE_SIGMAS = 6, 80
@@ -112,12 +114,18 @@ def _sigma_in_scans(peak_width: float | None, axis: Doubles) -> float | None:
     return min(peak_width / _scan_seconds(axis), len(axis)) / FWHM_PER_SIGMA
 
 
+def _widened(tolerance: Tolerance) -> Tolerance:
+    if not tolerance.is_accurate:
+        return tolerance
+    return Tolerance(_UNRESOLVED_ISOTOPES * tolerance.ppm, tolerance.da)
+
+
 def _relatives(
     traces: SparseTraces, tolerance: Tolerance, *, adducts: bool
 ) -> tuple[Integers, Integers]:
     """List for each ion those whose isotope or adduct it may be."""
     mz, polarity = traces.mz, traces.polarity or "positive"
-    light, heavy = relative_candidates(mz, tolerance, polarity, adducts=adducts)
+    light, heavy = relative_candidates(mz, _widened(tolerance), polarity, adducts=adducts)
     if tolerance.is_accurate:  # then a match is rare enough to count both ways
         light, heavy = np.append(light, heavy), np.append(heavy, light)
     order = np.argsort(heavy, kind="stable")
@@ -166,7 +174,7 @@ def _gather(
         ion_mz,
         heights,
         compound,
-        tolerance=tolerance,
+        tolerance=_widened(tolerance),
         polarity=traces.polarity or "positive",
         adducts=metadata["ionisation"] == "soft",
     )

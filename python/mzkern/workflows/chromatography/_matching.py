@@ -23,6 +23,7 @@ class Fingerprints:
     share: Doubles  # of the compound's height; 0 where it has fewer ions
     time: Doubles
     width: Doubles
+    breadth: Doubles  # the area over the height, in typical widths of its run
     signal_to_noise: Doubles
     run: Integers
     compound: Integers  # within that run
@@ -84,6 +85,7 @@ class RunIndex:
             share,
             compounds.apex,
             compounds.width,
+            compounds.area / compounds.height / np.median(compounds.width if len(compounds) else 1),
             compounds.signal_to_noise,
             np.full(len(compounds), run),
             np.arange(len(compounds)),
