@@ -52,7 +52,7 @@ def data_dir():
     """The folder of public data sets, which is not part of the project."""
     folder = os.environ.get("MZKERN_TEST_DATA")
     if not folder:
-        pytest.skip("MZKERN_TEST_DATA is not set")
+        pytest.skip("MZKERN_TEST_DATA is not set; docs/data.md says where the public data is")
     return Path(folder).resolve()
 
 

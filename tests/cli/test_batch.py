@@ -22,7 +22,9 @@ def tables(tmp_path):
 
 @pytest.fixture
 def unmix(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("mzkern.cli._job.is_installed", lambda module: False)  # figures are slow
+    monkeypatch.setattr(
+        "mzkern.cli._reports.is_installed", lambda module: False
+    )  # figures are slow
     return lambda *arguments: cli("unmix", *arguments, "-o", tmp_path / "out")
 
 

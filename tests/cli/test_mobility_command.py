@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from mzkern import io
-from mzkern.cli.commands import _mobility
 from mzkern.cli.commands._demos.mobility import demo
 from mzkern.signals import Scan
 from mzkern.simulate import mobility_mixture
@@ -18,7 +17,7 @@ def truth():
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(_mobility, "can_draw", lambda: False)
+    monkeypatch.setattr("mzkern.cli._reports.is_installed", lambda module: False)
 
 
 @pytest.fixture
@@ -68,7 +67,7 @@ def test_two_files_and_references_give_every_output(cli, truth, table, tmp_path)
     assert np.linalg.norm(model - truth.traces.intensity) < 0.05 * np.linalg.norm(model)
     library = io.read_spectra(out / "spectra.mgf")
     assert [spectrum.precursor_mz for spectrum in library] == list(truth.precursor_mz)
-    assert (out / "report.html").read_text().count("<img") == 3
+    assert len(list(out.glob("*.png"))) == 3
     record = json.loads((out / "settings.json").read_text())
     assert record["automatic"]["windows"][0]["method"] == "shapes"
 
@@ -129,7 +128,7 @@ def test_files_without_mobility_say_so(cli, data_dir, tmp_path, name):
     assert "no ion mobility data" in run.err
 
 
-def test_demo_sets_the_recovered_beside_the_truth(tmp_path, no_figures):
+def test_demo_sets_the_recovered_beside_the_truth(tmp_path):
     assert "11 species (truth: 11)" in demo(tmp_path).summary
     recovery = pd.read_csv(tmp_path / "recovery.csv")
     assert recovery["passed"].all()

@@ -115,7 +115,6 @@ def test_demo_recovers_its_truth(tmp_path):
     truth = pd.read_csv(tmp_path / "recovery.csv").set_index("kind").drop("noise")
     assert truth["right_formula"].sum() > 0.95 * truth["true_ions"].sum()
     assert truth.loc["Cn", "component"] != truth.loc["CnH", "component"]
-    assert "simulated" in (tmp_path / "report.html").read_text()
 
 
 def test_a_store_is_streamed_with_a_table_of_formulas(cli, sims, tmp_path):

@@ -16,7 +16,7 @@ from reference.cluster_data import sparse_counts
 @pytest.fixture
 def unmix(cli, tmp_path, monkeypatch):
     """Run the command on "npz" or "zarr", and return its two tables end to end."""
-    monkeypatch.setattr("mzkern.cli._job.is_installed", lambda module: False)  # figures are slow
+    monkeypatch.setattr("mzkern.cli._reports.is_installed", lambda module: False)  # it is quicker
     monkeypatch.setattr(_convert, "_CHUNK_BYTES", 20_000)
     counts = np.vstack([sparse_counts(0.12), sparse_counts(30.0)]).astype(float)
     np.savez(tmp_path / "data.npz", counts=counts, mz=50.0 + np.arange(60))

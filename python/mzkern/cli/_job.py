@@ -2,25 +2,35 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mzkern._errors import InputError, MzkernWarning
-from mzkern._extras import is_installed
 from mzkern._reads import noting_reads
 from mzkern.cli._inputs import describe_input, paths_in
 from mzkern.cli._output import staged_folder
 from mzkern.cli._record import describe_run, read_record, recorded_outputs, write_record
+from mzkern.cli._reports import Page
+
+if TYPE_CHECKING:
+    from mzkern.plot import Report
+
+_OF_REPORTS = ("report", "figures")  # the settings that the job acts on itself
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What an analysis tells: a few lines for the terminal, and each choice that it made itself."""
+    """What an analysis tells: a few lines for the terminal, each choice that it made, and reports.
+
+    ``held`` keeps open what those reports read from.
+    """
 
     summary: str
     automatic: Mapping[str, Any] = field(default_factory=dict)
+    pages: Sequence[Page] = ()
+    held: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
 
 
 @dataclass(frozen=True)
@@ -64,6 +74,10 @@ class Job:
         with noting_warnings() as backups, noting_reads() as read, staging as stage:
             with noting_warnings() as notes:
                 outcome = self._analyse_into(stage)
+                reports = self._reports_of(outcome)
+            for folder, report in reports.items():
+                report.add_warnings(notes)
+                report.write(folder)
             also_read = _not_within(read, [*named, stage])
             write_record(
                 stage, description, automatic=outcome.automatic, warnings=notes, also_read=also_read
@@ -74,9 +88,15 @@ class Job:
         """Return what is asked for, as it is recorded."""
         return describe_run(self.command, self.inputs, self.settings)
 
+    def _reports_of(self, outcome: Outcome) -> dict[Path, "Report"]:
+        wanted, figures = (self.settings.get(name, True) for name in _OF_REPORTS)
+        with outcome.held:
+            return {page.folder: page.made(figures=figures) for page in outcome.pages if wanted}
+
     def _analyse_into(self, stage: Path) -> Outcome:
+        own = {name: value for name, value in self.settings.items() if name not in _OF_REPORTS}
         try:
-            return self.analyse(*self.inputs, folder=stage, **self.settings)
+            return self.analyse(*self.inputs, folder=stage, **own)
         except ValueError as error:
             if isinstance(error, InputError) or not self.inputs:
                 raise
@@ -96,15 +116,3 @@ def noting_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("always", MzkernWarning)
         yield notes
     notes.extend(dict.fromkeys(str(warning.message) for warning in caught))
-
-
-def can_draw() -> bool:
-    """Tell whether figures can be drawn, and warn if they cannot."""
-    if is_installed("matplotlib"):
-        return True
-    warnings.warn(
-        "figures and report.html need matplotlib: install mzkern with its 'plot' extra",
-        MzkernWarning,
-        stacklevel=2,
-    )
-    return False

@@ -1,5 +1,6 @@
 """The kinds of value, and the simple options, that several commands have."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -20,10 +21,18 @@ output_folder = click.option(
     help="Folder for the results; many inputs get a subfolder each.",
 )
 
-report_option = click.option(
-    "--report/--no-report", default=True, help="Figures take most of a small run's time."
+_report = click.option("--report/--no-report", default=True, help="Write report.html, and figures.")
+_figures = click.option(
+    "--figures/--no-figures",
+    default=True,
+    help="Save PNG figures too, which take most of a small run's time.",
 )
 
 threads_option = click.option(
     "--threads", type=COUNT, metavar="N", help="[default: all that may be used]"
 )
+
+
+def report_option(command: Callable[..., None]) -> Callable[..., None]:
+    """Add --report and --figures, on which a ``Job`` acts."""
+    return _report(_figures(command))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from mzkern._atomic import readable
 from mzkern._extras import require
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def color(index: int) -> str:
 
 def literal(text: str) -> str:
     """Keep matplotlib from reading users' text as mathematics."""
-    return text.replace("$", r"\$")
+    return readable(text).replace("$", r"\$")
 
 
 def set_title(ax: Axes, text: str) -> None:

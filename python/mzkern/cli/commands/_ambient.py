@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
+from mzkern import plot
 from mzkern._errors import MzkernWarning
 from mzkern.cli._batch import Batch, batch_options, run_batch
-from mzkern.cli._job import Outcome, can_draw
+from mzkern.cli._job import Outcome
 from mzkern.cli._options import (
     COUNT,
     NOT_NEGATIVE,
@@ -22,10 +23,9 @@ from mzkern.cli._options import (
 )
 from mzkern.cli._reading import Reading, reading_options_without
 from mzkern.cli._record import read_record
+from mzkern.cli._reports import Page
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from mzkern.workflows.ambient import AmbientResult, RunAreas
 
 
@@ -147,7 +147,6 @@ def analyse(
     folder: Path,
     reading: Reading,
     split_events: bool,
-    report: bool,
     blank_run: Path | None,
     replicates: int | None,
     **options: Any,
@@ -166,17 +165,21 @@ def analyse(
             whole = dataclasses.replace(whole, polarity=traces.polarity)
         options["blank_run"] = whole.traces(blank_run)
     result = ambient.analyse(traces, **options)
-    title = path.name if report else None
-    write_results(result, folder, title, replicates=replicates)
+    pages = [write_results(result, folder, path.name, replicates)]
     automatic = {**dataclasses.asdict(result.choices), "reading": traces.metadata}
     automatic["event_count"] = len(result.events)
     summary = _summarise(result)
     if split_events:
-        automatic["events"] = _analyse_events(result, folder, title, options)
+        events = _analyse_events(result, options)
+        automatic["events"] = {name: each.choices for name, each in events.items()}
+        pages += [
+            write_results(each, folder / name, f"{path.name}, {name.replace('_', ' ')}")
+            for name, each in events.items()
+        ]
         summary += f"\nAnalysed apart: {', '.join(automatic['events']) or 'no event'}"
     elif len(result.events) > 1:
         summary += f"\nThe run has {len(result.events)} events; --split-events analyses each apart"
-    return Outcome(summary, automatic)
+    return Outcome(summary, automatic, pages)
 
 
 def compare(*results: Path, folder: Path, replicates: int | None, **_: Any) -> Outcome:
@@ -217,33 +220,24 @@ def _read_areas(result: Path) -> "RunAreas":
     )
 
 
-def _analyse_events(
-    whole: "AmbientResult", folder: Path, title: str | None, options: dict[str, Any]
-) -> dict[str, Any]:
-    """Fill a subfolder for each event, which may be another sample and so has its own reference."""
+def _analyse_events(whole: "AmbientResult", options: dict[str, Any]) -> dict[str, "AmbientResult"]:
+    """Analyse each event, which may be another sample and so has its own reference."""
     from mzkern.workflows import ambient
 
     options = {**options, "reference": None, "blank": None}
-    choices = {}
+    results = {}
     for number, part in enumerate(ambient.split_events(whole), start=1):
         try:
-            result = ambient.analyse(part, **options)
+            results[f"event_{number}"] = ambient.analyse(part, **options)
         except ValueError as error:
             warnings.warn(f"event {number} is left out: {error}", MzkernWarning, stacklevel=2)
-            continue
-        write_results(result, folder / f"event_{number}", title and f"{title}, event {number}")
-        choices[f"event_{number}"] = result.choices
-    return choices
+    return results
 
 
 def write_results(
-    result: "AmbientResult",
-    folder: Path,
-    title: str | None,
-    recovery: "pd.DataFrame | None" = None,
-    replicates: int | None = None,
-) -> None:
-    """Write the tables, and the report if there is a title for it."""
+    result: "AmbientResult", folder: Path, source: str, replicates: int | None = None
+) -> Page:
+    """Write the tables, and return the report."""
     from mzkern import io
     from mzkern.workflows.ambient import (
         columns_of_events,
@@ -263,16 +257,8 @@ def write_results(
         replicates = 1
     io.write_table(columns_of_events(result, replicates), folder / "samples.csv")
     io.write_msp([group.spectrum for group in result.groups], folder / "groups.msp")
-    if recovery is not None:
-        io.write_table(recovery, folder / "recovery.csv")
-    if title and can_draw():
-        from mzkern.plot.ambient import report
-
-        page = report(result, title=f"Ambient MS: {title}")
-        if recovery is not None:
-            page.add_heading("The simulation's truth, and what was recovered")
-            page.add_table(recovery)
-        page.write(folder)
+    title = f"Ambient MS: {source}"
+    return Page(folder, lambda figures: plot.ambient.report(result, title=title, figures=figures))
 
 
 def _summarise(result: "AmbientResult") -> str:

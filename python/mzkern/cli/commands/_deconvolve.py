@@ -6,11 +6,12 @@ from typing import Any
 import click
 import numpy as np
 
-from mzkern import io
+from mzkern import io, plot
 from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._job import Outcome
 from mzkern.cli._options import POSITIVE, input_files, output_folder, report_option, threads_option
 from mzkern.cli._reading import Reading, reading_options_without
+from mzkern.cli._reports import Page
 from mzkern.cli.commands._stored_compounds import read_compounds, read_signal, write_compounds
 from mzkern.workflows.chromatography import (
     DEFAULT_MIN_QUALITY,
@@ -57,36 +58,42 @@ def command(files: tuple[Path, ...], output: Path, batch: Batch, **settings: Any
 
 
 def analyse(
-    path: Path, *, folder: Path, reading: Reading, in_study: bool, report: bool, **options: Any
+    path: Path, *, folder: Path, reading: Reading, in_study: bool, **options: Any
 ) -> Outcome:
     """Deconvolve one run."""
     compounds = deconvolve(reading.points(path, threads=options["threads"]), **options)
     if in_study:
         write_compounds(compounds, folder)
-    return write_results(compounds, folder, path.name, report=report)
+    return write_results(compounds, folder, path.name)
 
 
-def write_results(compounds: Compounds, folder: Path, source: str, *, report: bool) -> Outcome:
+def write_results(compounds: Compounds, folder: Path, source: str) -> Outcome:
     """Write the tables and the spectra of one run."""
     io.write_table(compounds.columns(), folder / "compounds.csv")
     io.write_table(compounds.ion_columns(), folder / "ions.csv")
     io.write_msp(compounds.to_spectra(), folder / "spectra.msp")
-    chosen = compounds.metadata
+    chosen, title = compounds.metadata, f"Compounds of {source}"
     return Outcome(
         f"{len(compounds):,} compounds with {compounds.spectra.nnz:,} ions; peaks are "
         f"{chosen['peak_width_s']:.3g} s wide, with ionisation taken as {chosen['ionisation']}",
         {"compounds": len(compounds), **chosen},
+        [
+            Page(
+                folder,
+                lambda figures: plot.chromatography.report(compounds, title=title, figures=figures),
+            )
+        ],
     )
 
 
-def compare(*results: Path, folder: Path, report: bool, **_: Any) -> Outcome:
+def compare(*results: Path, folder: Path, **_: Any) -> Outcome:
     """Make one table of the runs whose folders are given."""
     runs, names = [read_compounds(result) for result in results], [path.name for path in results]
     study = make_study(runs, names, lambda run: read_signal(results[run]))
-    return write_study(study, folder, report=report)
+    return write_study(study, folder)
 
 
-def write_study(study: Study, folder: Path, *, report: bool) -> Outcome:
+def write_study(study: Study, folder: Path) -> Outcome:
     """Write the areas, where each comes from, the spectra and the drift."""
     io.write_table(study.columns(), folder / "study.csv")
     sources = np.where(study.filled, "filled", (study.members + 1).astype(str))
@@ -106,4 +113,5 @@ def write_study(study: Study, folder: Path, *, report: bool) -> Outcome:
         f"{len(study):,} compounds in {len(study.names)} runs; {in_all:,} were found in every run, "
         f"and {np.count_nonzero(study.filled):,} gaps are filled from the raw signal",
         {"compounds": len(study), "reference": study.names[study.reference]},
+        [Page(folder, lambda figures: plot.chromatography.study_report(study, figures=figures))],
     )

@@ -13,21 +13,26 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
+from mzkern import plot
 from mzkern._errors import InputError, MzkernWarning
 from mzkern._progress import progress_bar
+from mzkern.cli._job import noting_warnings
 from mzkern.cli._messages import BAD_INPUT, USER_ERRORS, describe
-from mzkern.cli._options import COUNT, NOT_NEGATIVE, POSITIVE, threads_option
+from mzkern.cli._options import COUNT, NOT_NEGATIVE, PATH, POSITIVE, threads_option
 from mzkern.cli._output import OutputFile
 from mzkern.cli._reading import Reading, reading_options
+from mzkern.cli._reports import Page
 from mzkern.cli._searching import given_settings, search_options, sureness, with_short_scores
 from mzkern.cli._workers import Workers, worker_options
 from mzkern.cli.commands._formula_library import rank_library
 from mzkern.formula import Rules, SearchTooLargeError
 
 if TYPE_CHECKING:
+    from mzkern.annotation import Assignments
     from mzkern.signals import PeakList, Spectrum
 
 Columns = dict[str, Any]
+Table = tuple[Columns, str]  # with a line that sums it up
 Source = Path | tuple[float, ...]
 
 _KERNEL_SETTINGS = ("elements", "ppm", "da", "charge", "adduct", "dbe", "rules", "valences")
@@ -67,11 +72,15 @@ _KERNEL_SETTINGS = ("elements", "ppm", "da", "charge", "adduct", "dbe", "rules",
 @click.option("--max-steps", type=click.FloatRange(min=1), metavar="N", help="[default: 2e10]")
 @threads_option
 @click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
+@click.option(
+    "--report", metavar="FILE", type=PATH, help="Also write this HTML page, of one input."
+)
 @worker_options
 @reading_options
 def command(
     inputs: tuple[str, ...],
     output: str | None,
+    report: Path | None,
     workers: Workers,
     reading: Reading,
     centroid: bool,
@@ -92,7 +101,30 @@ def command(
     work = functools.partial(
         _table, reading=reading, centroid=centroid, count=count, settings=settings
     )
+    if report:
+        if count or len(sources) > 1:
+            raise click.UsageError("--report shows the ranked formulas of a single input")
+        page = OutputFile(report, [sources, target and target.path])
+        table = _with_report(work, sources[0], page)
+        return _write(iter([(sources[0], lambda: table)]), target, many=False)
     _write(_tables(work, sources, workers), target, many=len(sources) > 1)
+
+
+def _with_report(work: Callable[..., Table], source: Source, page: OutputFile) -> Table:
+    rankings: list[Assignments] = []
+    with noting_warnings() as notes:
+        table = work(source, ranked_as=rankings.append)
+        if not rankings:
+            raise ValueError(f"{source}: --report shows one peak list, not a library of spectra")
+        title = f"Formulas: {source.name}" if isinstance(source, Path) else "Formulas"
+        made = Page(page.path.parent, lambda _: plot.annotation.report(*rankings, title=title))
+        report = made.made(figures=False)
+    report.add_warnings(notes)
+    with page.open() as stream:
+        stream.write(report.to_html())
+    for note in notes:
+        _warn(note)
+    return table
 
 
 def _sources(inputs: Sequence[str]) -> list[Source]:
@@ -141,10 +173,16 @@ def _valences(text: str) -> dict[str, int]:
 
 
 def _table(
-    source: Source, *, reading: Reading, centroid: bool, count: bool, settings: dict[str, Any]
-) -> tuple[Columns, str]:
+    source: Source,
+    *,
+    reading: Reading,
+    centroid: bool,
+    count: bool,
+    settings: dict[str, Any],
+    ranked_as: Callable[["Assignments"], object] | None = None,
+) -> Table:
     """Return one source's table, and a line that sums it up."""
-    from mzkern.annotation import as_peaks
+    from mzkern.annotation import as_peaks, rank_formulas
 
     spectra = [] if count or centroid else _records(source)
     is_library = len(spectra) > 1 or any(each.precursor_mz for each in spectra)
@@ -157,8 +195,14 @@ def _table(
     try:
         if is_library:
             columns, summary = rank_library(_selected(spectra, reading), settings)
+        elif count:
+            columns, summary = _counted(peaks, settings)
         else:
-            columns, summary = (_counted if count else _ranked)(peaks, settings)
+            with progress_bar("ranking", unit="steps") as progress:
+                ranked = rank_formulas(peaks, **settings, progress=progress)
+            columns, summary = ranked.to_columns(), _summary_of(ranked)
+            if ranked_as:
+                ranked_as(ranked)
     except ValueError as error:
         flags = "; see --best, --closest, --count, --max-candidates and --max-steps"
         advice = flags if isinstance(error, SearchTooLargeError) else ""
@@ -200,17 +244,13 @@ def _count(mz: Any, settings: dict[str, Any]) -> Any:
     return Search.of(**options).count(mz, ppm, da)
 
 
-def _counted(peaks: "PeakList", settings: dict[str, Any]) -> tuple[Columns, str]:
+def _counted(peaks: "PeakList", settings: dict[str, Any]) -> Table:
     counts = _count(peaks.mz, settings)
     summary = f"{counts.sum():,} formulas for {np.count_nonzero(counts):,} of {len(peaks):,} peaks"
     return {"mz": peaks.mz, "intensity": peaks.intensity, "count": counts}, summary
 
 
-def _ranked(peaks: "PeakList", settings: dict[str, Any]) -> tuple[Columns, str]:
-    from mzkern.annotation import rank_formulas
-
-    with progress_bar("ranking", unit="steps") as progress:
-        ranked = rank_formulas(peaks, **settings, progress=progress)
+def _summary_of(ranked: "Assignments") -> str:
     is_first = ranked.rank == 1
     summary = (
         f"{len(ranked):,} formulas for {is_first.sum():,} of {len(ranked.peaks):,} peaks, "
@@ -218,16 +258,14 @@ def _ranked(peaks: "PeakList", settings: dict[str, Any]) -> tuple[Columns, str]:
     )
     if ranked.calibration:
         summary += f"; {ranked.calibration}"
-    if peaks.columns:
-        summary += (
-            f"; from the columns {' and '.join(map(repr, filter(None, peaks.columns.values())))}"
-        )
-    return ranked.to_columns(), summary
+    if columns := ranked.peaks.columns:
+        summary += f"; from the columns {' and '.join(map(repr, filter(None, columns.values())))}"
+    return summary
 
 
 def _tables(
-    work: Callable[[Source], tuple[Columns, str]], sources: Sequence[Source], workers: Workers
-) -> Iterator[tuple[Source, Callable[[], tuple[Columns, str]]]]:
+    work: Callable[[Source], Table], sources: Sequence[Source], workers: Workers
+) -> Iterator[tuple[Source, Callable[[], Table]]]:
     """Yield each source, in order, with a call that returns its table or raises its error."""
     calls = [functools.partial(work, workers.as_sent(source)) for source in sources]
     for place, table in workers.run(calls, in_order=True):
@@ -235,7 +273,7 @@ def _tables(
 
 
 def _write(
-    tables: Iterator[tuple[Source, Callable[[], tuple[Columns, str]]]],
+    tables: Iterator[tuple[Source, Callable[[], Table]]],
     target: OutputFile | None,
     *,
     many: bool,

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
+from mzkern import plot
 from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._job import Outcome
-from mzkern.cli._options import COUNT, NOT_NEGATIVE, PATH, POSITIVE, output_folder
+from mzkern.cli._options import COUNT, NOT_NEGATIVE, PATH, POSITIVE, output_folder, report_option
+from mzkern.cli._reports import Page
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from mzkern.signals import Pseudospectra, Run
     from mzkern.workflows.link import Links
 
@@ -129,7 +129,7 @@ if TYPE_CHECKING:
 @click.option(
     "--per-spectrum", is_flag=True, help="Also write MSdeCIpher's one CSV a spectrum, in spectra/."
 )
-@click.option("--report/--no-report", default=True, help="Write the figure and report.html.")
+@report_option
 @batch_options
 def command(
     files: tuple[Path, ...],
@@ -171,7 +171,6 @@ def analyse(
     mz_column: str | None,
     intensity_column: str | None,
     per_spectrum: bool,
-    report: bool,
     **options: Any,
 ) -> Outcome:
     """Link one sample into ``folder``. ``roles`` names each file's argument of ``link_spectra``."""
@@ -192,10 +191,10 @@ def analyse(
         options["standards"] = io.read_standards(standards, time_unit=time_unit)
     links = link_spectra(**options, progress=True)
     title = " and ".join(paths[role].name for role in ("ei", "ci") if role in paths)
-    write_results(links, folder, title if report else None)
+    page = write_results(links, folder, title)
     if per_spectrum:
         _write_per_spectrum(links, folder / "spectra")
-    return Outcome(_summary(links), choices_of(links))
+    return Outcome(_summary(links), choices_of(links), [page])
 
 
 def _summary(links: "Links") -> str:
@@ -220,27 +219,20 @@ def choices_of(links: "Links") -> dict[str, Any]:
     return {**links.settings, "alignment": links.alignment}
 
 
-def write_results(
-    links: "Links", folder: Path, title: str | None, recovery: "pd.DataFrame | None" = None
-) -> None:
-    """Write the tables, and the report if there is a title for it."""
+def write_results(links: "Links", folder: Path, source: str) -> Page:
+    """Write the tables, and return the report."""
     from mzkern import io
 
     io.write_table(links.candidates, folder / "candidates.csv")
     io.write_table(links.spectra, folder / "molecules.csv")
     io.write_table(links.peaks, folder / "ei_peaks.csv")
     io.write_msp(links.to_spectra(), folder / "spectra.msp")
-    if recovery is not None:
-        io.write_table(recovery, folder / "recovery.csv")
-    if title:
-        from mzkern.plot.link import alignment_svg, report
 
-        (folder / "alignment.svg").write_text(alignment_svg(links), encoding="utf-8")
-        page = report(links, title=f"Molecular ions: {title}")
-        if recovery is not None:
-            page.add_heading("The simulation's truth, and what was recovered")
-            page.add_table(recovery)
-        page.write(folder)
+    def report(figures: bool) -> plot.Report:
+        (folder / "alignment.svg").write_text(plot.link.alignment_svg(links), encoding="utf-8")
+        return plot.link.report(links, title=f"Molecular ions: {source}")
+
+    return Page(folder, report)
 
 
 def _write_per_spectrum(links: "Links", folder: Path) -> None:

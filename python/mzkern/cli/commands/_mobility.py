@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mzkern import io
+from mzkern import io, plot
 from mzkern._errors import InputError, MzkernWarning
 from mzkern._progress import progress_bar
 from mzkern.cli._batch import Batch, batch_options, folder_names, run_batch
-from mzkern.cli._job import Outcome, can_draw
+from mzkern.cli._job import Outcome
 from mzkern.cli._options import (
     COUNT,
     NOT_NEGATIVE,
@@ -24,6 +24,7 @@ from mzkern.cli._options import (
     threads_option,
 )
 from mzkern.cli._reading import Reading, reading_options_without
+from mzkern.cli._reports import Page
 from mzkern.io import RUN_FORMATS, open_source, read_drift_table, write_factor_tables
 from mzkern.signals import IonTraces, Run
 
@@ -110,7 +111,6 @@ def analyse(
     references: Sequence[Path],
     ppm: float,
     reading: Reading,
-    report: bool,
     **settings: Any,
 ) -> Outcome:
     """Resolve one file."""
@@ -129,7 +129,7 @@ def analyse(
         )
     named = dict(zip(folder_names(references), pure, strict=True))
     validation = mobility.validate(result, named, ppm=2 * ppm) if named else None
-    return write_results(result, validation, folder, path.name, report=report)
+    return write_results(result, validation, folder, path.name)
 
 
 def _read(path: Path, reading: Reading, ppm: float) -> tuple[IonTraces, IonTraces | None]:
@@ -165,10 +165,8 @@ def write_results(
     validation: "Validation | None",
     folder: Path,
     source: str,
-    *,
-    report: bool = True,
 ) -> Outcome:
-    """Write the tables and the report."""
+    """Write the tables."""
     traces = result.traces
     for table in ("components", "windows", "peaks", "products"):
         io.write_table(result.to_columns(table), folder / f"{table}.csv")
@@ -178,12 +176,13 @@ def write_results(
     io.write_mgf(result.to_spectra(), folder / "spectra.mgf")
     if validation is not None:
         io.write_table(validation.to_columns(), folder / "validation.csv")
-    if report and can_draw():
-        from mzkern.plot import mobility as plots
-
-        plots.report(result, validation, title=f"Mobility deconvolution of {source}").write(folder)
+    title = f"Mobility deconvolution of {source}"
+    page = Page(
+        folder,
+        lambda figures: plot.mobility.report(result, validation, title=title, figures=figures),
+    )
     automatic = {"windows": result.windows, "reading": traces.metadata}
-    return Outcome("\n".join(_summarise(result, validation)), automatic)
+    return Outcome("\n".join(_summarise(result, validation)), automatic, [page])
 
 
 def _remarks(result: "Resolution", window: "Window", unit: str) -> Iterator[str]:

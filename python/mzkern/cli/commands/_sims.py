@@ -1,20 +1,22 @@
 """`mzkern sims`: sorts peaks into chemical classes, and resolves each class's traces."""
 
 import contextlib
-from collections.abc import Mapping
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
 
+from mzkern import plot
 from mzkern._errors import InputError
 from mzkern._progress import progress_bar
 from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._image import as_image, image_width_option
-from mzkern.cli._job import Outcome, can_draw
+from mzkern.cli._job import Outcome
 from mzkern.cli._options import COUNT, NOT_NEGATIVE, PATH, input_files, output_folder, report_option
 from mzkern.cli._reading import Reading, reading_options_without
+from mzkern.cli._reports import Page
 from mzkern.cli._searching import given_settings, search_options, sureness, with_short_scores
 from mzkern.cli.commands._sims_comparison import compare
 from mzkern.io import RUN_FORMATS, Source, open_source
@@ -80,7 +82,7 @@ def command(
     classes.csv, recipe.toml, figures and report.html. Several files are also compared, by class
     and by formula.
     """
-    own = ("reading", "centroid", "image_width", "fasta", "report")
+    own = ("reading", "centroid", "image_width", "fasta", "report", "figures")
     settings = {name: options.pop(name) for name in own}
     settings["recipe"] = _recipe(recipe, given_settings(options), settings["fasta"] is not None)
     run_batch("sims", analyse, files, output, settings, batch, combine=compare)
@@ -134,7 +136,6 @@ def analyse(
     centroid: bool,
     image_width: int | None,
     fasta: Path | None,
-    report: bool,
 ) -> Outcome:
     """Analyse one file into ``folder``."""
     from mzkern import io
@@ -157,8 +158,8 @@ def analyse(
         with progress_bar("ranking", unit="steps") as progress:
             result = sims.analyse(data, recipe, progress=progress)
         shown = {"Proteins": _write_proteins(result, proteins, folder)} if proteins else {}
-        write_results(result, folder, path.name if report else None, shown)
-        return Outcome(_summarise(result), choices_of(result))
+        page = dataclasses.replace(write_results(result, folder, path.name), tables=shown)
+        return Outcome(_summarise(result), choices_of(result), [page], stack.pop_all())
 
 
 def _write_proteins(result: "SimsResult", proteins: dict[str, str], folder: Path) -> "pd.DataFrame":
@@ -186,10 +187,8 @@ def _read(source: Source, reading: Reading) -> IonTraces | PeakList:
     return reading.peaks(source) if traces.metadata.get("mz") == "column numbers" else traces
 
 
-def write_results(
-    result: "SimsResult", folder: Path, title: str | None, shown: "Mapping[str, pd.DataFrame]"
-) -> None:
-    """Write the tables, and the report if there is a title for it."""
+def write_results(result: "SimsResult", folder: Path, source: str) -> Page:
+    """Write the tables, and return the report."""
     from mzkern.io import write_recipe, write_table
     from mzkern.workflows.sims import (
         file_stems,
@@ -219,14 +218,8 @@ def write_results(
             stem = file_stems(result)[name]
             write_table(start | places | factors.to_columns(), folder / f"profiles_{stem}.csv")
             write_table(factors.to_columns("spectra"), folder / f"spectra_{stem}.csv")
-    if title and can_draw():
-        from mzkern.plot.sims import report
-
-        page = report(result, title=f"SIMS: {title}")
-        for heading, table in shown.items():
-            page.add_heading(heading)
-            page.add_table(table)
-        page.write(folder)
+    title = f"SIMS: {source}"
+    return Page(folder, lambda figures: plot.sims.report(result, title=title, figures=figures))
 
 
 def _summarise(result: "SimsResult") -> str:

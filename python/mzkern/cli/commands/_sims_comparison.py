@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mzkern.cli._job import Outcome, can_draw
+from mzkern import plot
+from mzkern.cli._job import Outcome
+from mzkern.cli._reports import Page
 
 if TYPE_CHECKING:
     from mzkern.workflows.sims import Recipe
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 _COUNTS = ("peaks", "formulas", "ambiguous_peaks", "isotopologues")
 
 
-def compare(*results: Path, folder: Path, recipe: "Recipe", report: bool, **_: Any) -> Outcome:
+def compare(*results: Path, folder: Path, recipe: "Recipe", **_: Any) -> Outcome:
     """Join the tables of the finished samples, those of an earlier run with these settings too."""
     from mzkern.io import write_table
     from mzkern.workflows.sims import formula_comparison
@@ -37,12 +39,15 @@ def compare(*results: Path, folder: Path, recipe: "Recipe", report: bool, **_: A
         for title in ("calculated_mz", "probability", "intensity"):
             table[title] = _numbers(table[title])
     totals = [float(_numbers(summary["intensity"]).sum()) for summary in summaries]
-    write_table(formula_comparison(tables, totals), folder / "formula_comparison.csv")
-    if report and can_draw():
-        from mzkern.plot.sims import comparison_report
-
-        comparison_report(comparison).write(folder)
-    return Outcome("The samples are compared in comparison.csv and formula_comparison.csv")
+    formulas = formula_comparison(tables, totals)
+    write_table(formulas, folder / "formula_comparison.csv")
+    page = Page(
+        folder,
+        lambda figures: plot.sims.comparison_report(comparison, formulas=formulas, figures=figures),
+    )
+    return Outcome(
+        "The samples are compared in comparison.csv and formula_comparison.csv", pages=[page]
+    )
 
 
 def _read(path: Path, *, rank: str | None = None) -> dict[str, Any]:

@@ -4,18 +4,19 @@ import contextlib
 import dataclasses
 import math
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
 
-from mzkern import io
+from mzkern import io, plot
 from mzkern._errors import InputError, MzkernWarning
 from mzkern._progress import progress_bar
 from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._image import as_image, image_width_option
-from mzkern.cli._job import Outcome, can_draw
+from mzkern.cli._job import Outcome
 from mzkern.cli._options import (
     COUNT,
     NOT_NEGATIVE,
@@ -26,6 +27,7 @@ from mzkern.cli._options import (
     threads_option,
 )
 from mzkern.cli._reading import Reading, reading_options
+from mzkern.cli._reports import Page
 from mzkern.io import matrix_store, open_source, read_factor_table, write_factor_tables
 from mzkern.signals import SCALINGS, IonTraces, TraceStream, continued_axis, join_traces
 from mzkern.unmixing import RANK_METHODS
@@ -129,7 +131,6 @@ def analyse(
     fixed_profiles: Path | None,
     fixed_spectra: Path | None,
     image_width: int | None,
-    report: bool,
     threads: int | None,
 ) -> Outcome:
     """Unmix one file, or several as runs that share their spectra."""
@@ -162,10 +163,10 @@ def analyse(
                 callback=update,
                 threads=threads,
             )
-    outcome = write_results(result, model, folder, [path.name for path in paths], report=report)
+    outcome = write_results(result, model, folder, [path.name for path in paths], traces.metadata)
     if solver:
         solver.discard_checkpoint()
-    return Outcome(outcome.summary, {**outcome.automatic, "reading": traces.metadata})
+    return outcome
 
 
 def _warn_if_whole_chromatogram(traces: IonTraces) -> None:
@@ -215,9 +216,9 @@ def _read_fixed(
 
 
 def write_results(
-    result: Unmixing, model: Model, folder: Path, sources: list[str], *, report: bool = True
+    result: Unmixing, model: Model, folder: Path, sources: list[str], reading: Mapping[str, Any]
 ) -> Outcome:
-    """Write the tables and the report. ``sources`` names the input, or each of its runs."""
+    """Write the tables. ``sources`` names the input, or each of its runs."""
     fit, model = result.fit, result.model or model
     write_factor_tables(
         folder, result.axis_title, result.axis, fit.profiles, result.mz, fit.spectra
@@ -239,19 +240,10 @@ def write_results(
         )
     noise = f"; noise: {result.noise_model}" if result.noise_model else ""
     of_what = "" if model.scaling == "none" else f" after {model.scaling} scaling"
-    facts = {
-        "data": f"{len(result.axis):,} x {len(result.mz):,} ions, along {result.axis_title}",
-        "method": f"{model.method}, {model.loss} loss",
-        "components": count,
-        "lack of fit": f"{fit.lack_of_fit:.4g}%{of_what}",
-        "iterations": f"{fit.n_iter}{'' if fit.converged else ', not converged'}",
-    }
-    if report and can_draw():
-        from mzkern.plot.unmixing import build_report
-
-        build_report(result, f"Unmixing of {', '.join(sources)}", facts, components).write(folder)
+    title = f"Unmixing of {', '.join(sources)}"
     return Outcome(
-        f"Components by {model.method}: {count}{noise}; lack of fit {facts['lack of fit']}",
+        f"Components by {model.method}: {count}{noise}; "
+        f"lack of fit {fit.lack_of_fit:.4g}%{of_what}",
         {
             "components": len(fit.spectra),
             "estimated_rank": result.rank,
@@ -262,5 +254,13 @@ def write_results(
             "lack_of_fit": fit.lack_of_fit,
             "n_iter": fit.n_iter,
             "converged": fit.converged,
+            "reading": reading,
         },
+        [
+            Page(
+                folder,
+                lambda figures: plot.unmixing.report(result, title=title, figures=figures),
+                reading,
+            )
+        ],
     )

@@ -8,8 +8,8 @@ from mzkern.plot.ambient._figures import (
     plot_groups,
     plot_lags,
     plot_traces,
-    report,
 )
+from mzkern.plot.ambient._report import report
 
 __all__ = [
     "plot_after",

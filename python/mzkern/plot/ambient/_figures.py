@@ -1,8 +1,7 @@
-"""Figures and the report of the ambient workflow. Groups are named by their number, from 1."""
+"""Figures of the ambient workflow. Groups are named by their number, from 1."""
 
 from __future__ import annotations
 
-import collections
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -11,8 +10,7 @@ import numpy as np
 from mzkern._arguments import as_integer
 from mzkern._typing import Integers
 from mzkern.plot import _basic, _style
-from mzkern.plot._report import Report
-from mzkern.workflows.ambient import group_columns
+from mzkern.plot.page import Figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +20,6 @@ if TYPE_CHECKING:
 
 _GROUPS_IN_TRACES = 6  # more lines than this hide each other
 _GROUPS_IN_STACK = 12
-_GROUPS_IN_REPORT = 200
 _PANEL = (5.0, 2.7)
 
 
@@ -93,7 +90,7 @@ def plot_group(result: AmbientResult, group: int, *, ax: Axes | None = None) -> 
     ax = _basic.plot_spectrum(
         peaks.mz, peaks.intensity, ax=ax, color=_style.color(group - 1), annotations=_texts(chosen)
     )
-    _style.set_title(ax, _title(chosen))
+    _style.set_title(ax, group_title(chosen))
     return ax
 
 
@@ -117,53 +114,25 @@ def plot_groups(
     return ax
 
 
-def report(result: AmbientResult, *, title: str = "Ambient MS") -> Report:
-    """Return a report of the choices, the background and the groups, ready to ``write``."""
-    page = Report(title)
-    page.add_facts(_facts(result))
-
-    page.add_heading("Background")
+def paper_figures(result: AmbientResult) -> Figures:
     figure, (before, after) = _style.new_figure(1, 2, panel=_PANEL)
     plot_before(result, ax=before)
-    plot_after(result, ax=after).set_xlim(before.get_xlim())
-    page.add_figure("spectrum", figure, "The spectrum before and after removing the background.")
-    reasons = collections.Counter(result.reason[result.background].tolist())
-    page.add_facts({reason: f"{count:,} ions" for reason, count in reasons.most_common()})
+    plot_after(result, ax=after)
+    yield "spectrum", figure, "The spectrum before and after removing the background."
 
-    page.add_heading("Traces and correlograms")
     figure, (traces,) = _style.new_figure(panel=(2 * _PANEL[0], _PANEL[1]))
     plot_traces(result, ax=traces)
-    caption = "The main ions of the first groups, and the strongest background ion."
-    page.add_figure("traces", figure, caption)
+    yield "traces", figure, "The main ions of the first groups, and the strongest background ion."
+
     figure, (curves, points) = _style.new_figure(1, 2, panel=_PANEL)
     plot_correlograms(result, ax=curves)
     plot_lags(result, ax=points)
-    page.add_figure("correlograms", figure, "A later ion has a positive lag. Background is grey.")
+    yield "correlograms", figure, "A later ion has a positive lag. Background is grey."
 
-    page.add_heading("Groups")
-    page.add_text(
-        "The ions of a group rise and fall together. Compounds that do so too share a group, "
-        "which is common at a scan a second or less, and in flow injection."
-    )
     height = 1.2 + 0.3 * min(len(result.groups), _GROUPS_IN_STACK)
     figure, (stack,) = _style.new_figure(panel=(2 * _PANEL[0], height))
     plot_groups(result, ax=stack)
-    page.add_figure("groups", figure, "Each spectrum is scaled to its highest peak.")
-    table = {name: cells for name, cells in group_columns(result).items() if _says_anything(cells)}
-    page.add_table(table, max_rows=_GROUPS_IN_REPORT)
-    shown = result.groups[:_GROUPS_IN_REPORT]
-    page.add_spectra(
-        [group.spectrum for group in shown],
-        titles=[_title(group) for group in shown],
-        annotations=[_texts(group) for group in shown],
-    )
-    if len(shown) < len(result.groups):
-        page.add_text(f"The spectra of the first {len(shown)} of {len(result.groups):,} groups.")
-    return page
-
-
-def _says_anything(cells: Sequence[object]) -> bool:
-    return any(str(cell) not in ("", "nan") for cell in cells)
+    yield "groups", figure, "Each spectrum is scaled to its highest peak."
 
 
 def _group(result: AmbientResult, number: int) -> Group:
@@ -202,7 +171,7 @@ def _shade_window(ax: Axes, result: AmbientResult) -> None:
     ax.axvspan(-reach, reach, color=_style.SHADE, zorder=0)
 
 
-def _title(group: Group) -> str:
+def group_title(group: Group) -> str:
     count = len(group.ions)
     formula = f", {group.formula}" if group.formula else ""
     return f"Group {group.number}: {count:,} ion{'s' * (count > 1)} at {group.apex:.1f} s{formula}"
@@ -212,22 +181,3 @@ def _texts(group: Group) -> list[str]:
     """Label each peak with its m/z, and with its adduct; an isotope's note is too long."""
     peaks = zip(group.spectrum.mz, group.spectrum.labels, strict=True)
     return [f"{note}\n{mz:.4f}" if note.startswith("[") else f"{mz:.4f}" for mz, note in peaks]
-
-
-def _facts(result: AmbientResult) -> dict[str, str]:
-    choices, time = result.choices, result.traces.axis
-    removed = np.count_nonzero(result.background)
-    spacing = (
-        f"{'resampled to ' if choices.resampled else ''}one every {choices.scan_spacing_s:.3g}"
-    )
-    spans = [f"{event.start:.1f} to {event.end:.1f} s" for event in result.events]
-    return {
-        "Scans": f"{len(time):,} from {time[0]:.1f} to {time[-1]:.1f} s, {spacing} s",
-        "Ions": f"{len(result.mz):,}, of which {removed:,} are background",
-        "Groups": f"{len(result.groups):,}",
-        "Events": "; ".join(spans) or "none",
-        "Blank": f"{choices.blank_s[0]:.1f} to {choices.blank_s[1]:.1f} s",
-        "Reference": f"m/z {choices.reference_mz:.4f}",
-        "Window": f"±{choices.window_s:.3g} s",
-        "Low-pass": f"{choices.lowpass_hz:.3g} Hz" if choices.lowpass_hz else "none",
-    }

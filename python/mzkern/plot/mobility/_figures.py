@@ -14,15 +14,15 @@ from mzkern._arguments import as_integer
 from mzkern._typing import Booleans, Doubles
 from mzkern.plot import _style
 from mzkern.plot._basic import plot_spectrum
-from mzkern.plot._report import Report
-from mzkern.workflows.mobility import Component, Resolution, Validation, Verdict, Window
+from mzkern.plot.page import Figures
+from mzkern.workflows.mobility import Component, Resolution, Verdict, Window
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-# So many get a panel, each of which takes a tenth of a second. More spectra are drawn small.
-_MOST_WINDOWS, _MOST_SPECTRA, _MOST_SMALL_SPECTRA = 6, 4, 200
+# So many get a panel, each of which takes a tenth of a second.
+_MOST_WINDOWS, _MOST_SPECTRA = 6, 4
 _PANEL = (5.0, 2.6)
 _POINTS_PER_BIN = 6
 
@@ -107,8 +107,7 @@ def plot_component(
     chosen = _numbered(result.components, component, "component")
     spectrum = _percent(result.spectra[component - 1])
     ax = plot_spectrum(result.traces.mz, spectrum, ax=ax, color=_color(chosen), annotate=4)
-    ax.update_datalim([(result.traces.mz.min(), 0), (result.traces.mz.max(), 0)])
-    title = _title(result, chosen)
+    title = component_title(result, chosen)
     if verdict is not None:
         mirrored = -_percent(verdict.spectrum.intensity)
         plot_spectrum(verdict.spectrum.mz, mirrored, ax=ax, color="black", annotate=0)
@@ -118,28 +117,10 @@ def plot_component(
     return ax
 
 
-def report(
-    result: Resolution,
-    validation: Validation | None = None,
-    *,
-    title: str = "Mobility deconvolution",
-) -> Report:
-    """Put together the report of ``mzkern mobility``."""
-    page, verdicts = Report(title), validation.verdicts if validation else ()
+def paper_figures(result: Resolution, verdicts: Sequence[Verdict]) -> Figures:
     figure, (ax,) = _style.new_figure(panel=(2 * _PANEL[0], _PANEL[1]))
     plot_mobilogram(result, ax=ax)
-    page.add_figure("mobilogram", figure, "The total ion current. The windows are shaded.")
-    page.add_table(result.to_columns("windows"))
-    if validation is not None:
-        page.add_heading("The paper's tests against pure compounds")
-        page.add_text(
-            "To pass: no value below -15% of the base peak, the apex within one bin, "
-            "and a spectral match R of at least 0.70."
-        )
-        page.add_table(validation.to_columns())
-    page.add_heading("Components")
-    page.add_table(result.to_columns())
-
+    yield "mobilogram", figure, "The total ion current. The windows are shaded."
     # Components with a pure compound come first, then the most intense.
     matched = {verdict.component: verdict for verdict in verdicts}
     ranked = sorted(result.components, key=lambda c: (c.component not in matched, -c.intensity))
@@ -149,7 +130,7 @@ def report(
         plot_mixture(result, window, ax=left)
         plot_window(result, window, verdicts=verdicts, ax=right)
     caption = f"{_which(windows, result.windows, 'windows')} before and after deconvolution."
-    page.add_figure("profiles", figure, caption + " Pure compounds are dashed." * bool(verdicts))
+    yield "profiles", figure, caption + " Pure compounds are dashed." * bool(verdicts)
 
     most = max(_MOST_SPECTRA, len(verdicts))
     numbers = sorted(component.component for component in ranked[:most])
@@ -158,22 +139,10 @@ def report(
         plot_component(result, number, verdict=matched.get(number), ax=ax)
     axes[-1].set_visible(len(axes) == len(numbers))
     caption = f"{_which(numbers, result.components, 'spectra')}, with apex and precursor."
-    page.add_figure("spectra", figure, caption + " Pure compounds point down." * bool(verdicts))
-
-    if others := sorted(c.component for c in ranked[most : most + _MOST_SMALL_SPECTRA]):
-        spectra = result.to_spectra()
-        page.add_heading("Further components")
-        titles = [_title(result, result.components[number - 1]) for number in others]
-        page.add_spectra([spectra[number - 1] for number in others], titles=titles)
-
-    if wide := [peak for peak in result.peaks if peak.too_wide]:
-        page.add_heading("Peaks too wide for one species")
-        names = ("window", "mz", "apex", "sigma", "height")
-        page.add_table({n: [getattr(peak, n) for peak in wide] for n in names}, max_rows=50)
-    return page
+    yield "spectra", figure, caption + " Pure compounds point down." * bool(verdicts)
 
 
-def _title(result: Resolution, component: Component) -> str:
+def component_title(result: Resolution, component: Component) -> str:
     title = f"{component.component}: {component.apex:.5g} {result.traces.axis_unit}".rstrip()
     precursor = component.precursor_mz
     return title if precursor is None else f"{title}, from m/z {precursor:.4f}"

@@ -5,6 +5,7 @@ from mzkern.plot.sims._formulas import (
     plot_calibration,
     plot_errors,
     plot_kendrick,
+    plot_oxygen_against_hydrogen,
     plot_van_krevelen,
 )
 from mzkern.plot.sims._report import comparison_report, report
@@ -31,6 +32,7 @@ __all__ = [
     "plot_ion_profiles",
     "plot_kendrick",
     "plot_loadings",
+    "plot_oxygen_against_hydrogen",
     "plot_van_krevelen",
     "report",
 ]

@@ -1,9 +1,6 @@
-"""Figures of a factorisation: profiles, spectra, and maps of an image's components."""
+"""Figures of a factorisation, and the report of the unmix workflow."""
 
 from mzkern.plot.unmixing._figures import plot_component, plot_map, plot_profiles
+from mzkern.plot.unmixing._report import report
 
-# isort: split
-# For mzkern's own packages. Only what `__all__` lists is public.
-from mzkern.plot.unmixing._figures import build_report as build_report
-
-__all__ = ["plot_component", "plot_map", "plot_profiles"]
+__all__ = ["plot_component", "plot_map", "plot_profiles", "report"]

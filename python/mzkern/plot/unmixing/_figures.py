@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mzkern._arguments import as_index
 from mzkern.plot import _style
-from mzkern.plot._basic import plot_spectrum, plot_traces
-from mzkern.plot._report import Report
+from mzkern.plot._basic import mz_format, plot_spectrum, plot_traces
+from mzkern.plot.page import Figures, image_of
+from mzkern.signals import continued_axis
 from mzkern.unmixing import Factorization
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 _MOST_DRAWN = 12
 # A few hot pixels must not set the colour scale.
 _BRIGHTEST_QUANTILE = 0.999
-_LONGEST_MAP_SIDE = 2048
+_MOST_MAP_PIXELS = 2048**2
 
 
 def plot_profiles(
@@ -61,7 +62,8 @@ def plot_component(
     """Draw the spectrum of a component, counted from 0, in percent of its base peak."""
     spectrum = fit.spectra[as_index(component, "component", len(fit.spectra))]
     masses = np.asarray(mz, dtype=float)
-    names = [label or f"{mass:.4f}" for label, mass in zip(labels, masses, strict=False)]
+    spec = mz_format(masses)
+    names = [label or format(mass, spec) for label, mass in zip(labels, masses, strict=False)]
     ax = plot_spectrum(
         masses,
         100 * spectrum / (spectrum.max() or 1.0),
@@ -69,7 +71,6 @@ def plot_component(
         color=_style.color(component),
         annotations=names if any(labels) else None,
     )
-    ax.update_datalim([(masses.min(), 0), (masses.max(), 0)])  # the same range for all
     ax.set(ylabel="% of base peak")
     ax.set_title(f"component {component + 1}", loc="left", fontsize=10)
     return ax
@@ -84,17 +85,10 @@ def plot_map(
     if places.ndim != 2 or len(places) != len(values) or places.shape[1] < 2:
         raise ValueError(f"pixels must have an x and a y for each of the {len(values)} scans")
     (left, top), (right, bottom) = places[:, :2].min(axis=0), places[:, :2].max(axis=0)
-    x, y = (
-        (places[:, :2] - (left, top)) // (max(right - left, bottom - top) // _LONGEST_MAP_SIDE + 1)
-    ).T
-    shape = (y.max() + 1, x.max() + 1)
-    cells = np.ravel_multi_index((y, x), shape)
-    image = np.bincount(cells, values, shape[0] * shape[1])
-    image[np.bincount(cells, minlength=len(image)) == 0] = np.nan
-
+    (image,) = image_of(values[:, None], places, _MOST_MAP_PIXELS)[2]
     ax = _style.axes_or_new(ax)
     drawn = ax.imshow(
-        image.reshape(shape),
+        image,
         vmin=0,
         vmax=np.nanquantile(image, _BRIGHTEST_QUANTILE) or None,
         extent=(left - 0.5, right + 0.5, bottom + 0.5, top - 0.5),
@@ -104,33 +98,25 @@ def plot_map(
     return ax
 
 
-def build_report(
-    result: Unmixing, title: str, facts: Mapping[str, object], components: Mapping[str, Any]
-) -> Report:
-    """Put together the report of ``mzkern unmix``."""
-    fit, report = result.fit, Report(title)
-    report.add_facts(facts)
-    report.add_heading("Components")
-    report.add_table(components)
+def paper_figures(result: Unmixing) -> Figures:
+    fit = result.fit
+    axis = continued_axis(result.axis, fit.run_lengths or [len(result.axis)])
     if result.pixels is None:
         figure, (ax,) = _style.new_figure(panel=(10.0, 3.4))
-        plot_profiles(fit, result.axis, axis_label=result.axis_title, normalise=True, ax=ax)
-        report.add_figure("profiles", figure, "The profiles, each scaled to its maximum.")
+        plot_profiles(fit, axis, axis_label=result.axis_title, normalise=True, ax=ax)
+        yield "profiles", figure, "The profiles, each scaled to its maximum."
 
-    drawn = np.sort(np.argsort(-components["share"], kind="stable")[:_MOST_DRAWN])
+    drawn = np.sort(np.argsort(-result.areas.sum(axis=0), kind="stable")[:_MOST_DRAWN])
     figure, axes = _style.new_figure(
         len(drawn), 2, panel=(5.0, 2.2 if result.pixels is None else 3.4)
     )
     for component, left, right in zip(drawn.tolist(), axes[::2], axes[1::2], strict=True):
         plot_component(fit, component, result.mz, labels=result.labels, ax=left)
         if result.pixels is None:
-            plot_traces(
-                result.axis, fit.profiles[:, component], ax=right, axis_label=result.axis_title
-            )
+            plot_traces(axis, fit.profiles[:, component], ax=right, axis_label=result.axis_title)
             right.lines[0].set_color(_style.color(component))
         else:
             plot_map(fit, component, result.pixels, ax=right)
     which = "Each component's" if len(drawn) == len(fit.spectra) else f"The {len(drawn)} largest:"
     beside = "profile" if result.pixels is None else "map"
-    report.add_figure("components", figure, f"{which} spectrum beside its {beside}.")
-    return report
+    yield "components", figure, f"{which} spectrum beside its {beside}."

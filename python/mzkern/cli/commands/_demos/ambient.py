@@ -8,6 +8,7 @@ import pandas as pd
 
 from mzkern.cli._job import Outcome
 from mzkern.cli.commands._ambient import write_results
+from mzkern.cli.commands._demos import with_recovery
 from mzkern.simulate import AmbientRun, ambient_run
 from mzkern.workflows import ambient
 from mzkern.workflows.ambient import AmbientResult
@@ -18,7 +19,7 @@ def demo(folder: Path) -> Outcome:
     run = ambient_run()
     result = ambient.analyse(run.traces)
     recovery = _recovery(run, result)
-    write_results(result, folder, "a simulated DART run", recovery)
+    page = write_results(result, folder, "a simulated DART run")
     is_background = run.compound < 0
     return Outcome(
         f"Simulated DART run: {result.background[is_background].sum():,} of "
@@ -26,6 +27,7 @@ def demo(folder: Path) -> Outcome:
         f"{len(run.names)} compounds; {recovery['ions_in_group'].sum()} of "
         f"{recovery['true_ions'].sum()} analyte ions in their compound's group",
         dataclasses.asdict(result.choices),
+        with_recovery(page, recovery),
     )
 
 

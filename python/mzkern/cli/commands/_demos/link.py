@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from mzkern.cli._job import Outcome
+from mzkern.cli.commands._demos import with_recovery
 from mzkern.cli.commands._link import choices_of, write_results
 from mzkern.simulate import gc_run_pair
 from mzkern.workflows.link import link_spectra
@@ -22,11 +23,12 @@ def demo(folder: Path) -> Outcome:
     recovery = truth.rename(columns={"mz": "true_mz", "formula": "true_formula"}).merge(
         best, how="left", on="ei_id"
     )
-    write_results(links, folder, "simulated EI and methane CI runs", recovery)
+    page = write_results(links, folder, "simulated EI and methane CI runs")
     first = (recovery["mz"] / recovery["true_mz"] - 1).abs() < _SAME_MZ
     right = recovery["formula"] == recovery["true_formula"]
     return Outcome(
         f"Simulated EI and CI runs: [M+H]+ is ranked first for {first.sum()} of {len(recovery)} "
         f"compounds, with the right formula for {right.sum()}",
         choices_of(links),
+        with_recovery(page, recovery),
     )

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from mzkern import io
 from mzkern.cli._job import Outcome
+from mzkern.cli.commands._demos import with_recovery
 from mzkern.cli.commands._mobility import write_results
 from mzkern.simulate import mobility_mixture
 from mzkern.workflows import mobility
@@ -30,10 +30,13 @@ def demo(folder: Path) -> Outcome:
         "match": [verdict.match for verdict in verdicts],
         "passed": [verdict.passed for verdict in verdicts],
     }
-    io.write_table(recovery, folder / "recovery.csv")
     told = "; ".join(
         f"{verdict.reference} at {component.apex:.3f} ms (truth: {apex:.3f}), R {verdict.match:.2f}"
         for verdict, component, apex in zip(verdicts, found, recovery["true_apex"], strict=True)
     )
     species = f"{len(result.components)} species (truth: {len(truth.apexes)})"
-    return Outcome(f"Simulated isomers one drift bin apart: {species}; {told}", outcome.automatic)
+    return Outcome(
+        f"Simulated isomers one drift bin apart: {species}; {told}",
+        outcome.automatic,
+        with_recovery(outcome.pages[0], recovery),
+    )

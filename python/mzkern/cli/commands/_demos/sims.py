@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mzkern.cli._job import Outcome
+from mzkern.cli.commands._demos import with_recovery
 from mzkern.cli.commands._sims import choices_of, write_results
-from mzkern.io import write_table
 from mzkern.simulate import Deposit, deposit
 from mzkern.workflows import sims
 from mzkern.workflows.sims import SimsResult
@@ -25,9 +25,7 @@ def demo(folder: Path) -> Outcome:
         factorize=["acids", "carbon"],
     )
     recovery = _recovery(sample, result)
-    write_table(recovery, folder / "recovery.csv")
-    shown = {"The simulation's truth, and what was recovered": recovery}
-    write_results(result, folder, "a simulated engine deposit", shown)
+    page = write_results(result, folder, "a simulated engine deposit")
     real, carbon = recovery[recovery["kind"] != "noise"], recovery[recovery["class"] == "carbon"]
     return Outcome(
         f"Simulated engine deposit: {real['right_formula'].sum():,} of {real['true_ions'].sum():,} "
@@ -35,6 +33,7 @@ def demo(folder: Path) -> Outcome:
         f"{carbon['true_ions'].sum()} Cn- and CnH- ions into {carbon['component'].nunique()} "
         "components by kind",
         choices_of(result),
+        with_recovery(page, recovery),
     )
 
 

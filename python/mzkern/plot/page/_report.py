@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import base64
 import io
-import itertools
-import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
+from importlib import resources
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from mzkern import __version__
 from mzkern._atomic import open_text, replacing
 from mzkern._typing import PathLike
 from mzkern.plot._style import color
-from mzkern.plot._svg import spectrum_svg
+from mzkern.plot.page._data import has_data_block
+from mzkern.plot.page._svg import spectrum_svg
+from mzkern.plot.page._tables import cell, table_markup
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,22 +26,8 @@ if TYPE_CHECKING:
     from mzkern.signals import PeakList
 
 _DOTS_PER_INCH = 110
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
-       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; }
-h1 { overflow-wrap: anywhere; }
-h2 { margin-top: 2rem; border-bottom: 1px solid #ddd; }
-figure { margin: 1rem 0; }
-img { max-width: 100%; }
-figcaption, footer, .note { color: #666; font-size: 0.9em; }
-.table { overflow: auto; max-height: 32rem; margin: 1rem 0; }
-table { border-collapse: collapse; font-size: 0.9em; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.15rem 0.7rem; text-align: left; border-bottom: 1px solid #eee; }
-.spectra { display: grid; grid-template-columns: repeat(auto-fill, minmax(20rem, 1fr)); gap: 1rem; }
-.spectra text { font-size: 9px; text-anchor: middle; }
-.spectra .title { font-size: 11px; font-weight: 600; text-anchor: start; }
-thead th { position: sticky; top: 0; background: #f3f3f3; }
-"""
+_SCRIPTS = ("data.js", "charts.js", "explorer.js")
+_NOTEBOOK_HEIGHT = 900
 
 
 class Report:
@@ -51,6 +37,22 @@ class Report:
         self._title = title
         self._parts: list[str] = []
         self._images: dict[str, bytes] = {}
+        self._answer = ""
+        self._warnings: list[str] = []
+        self._choices: list[str] = []
+
+    def set_answer(self, sentence: str) -> None:
+        """State the result at the top of the page."""
+        self._answer = f'<p class="answer">{escape(sentence)}</p>'
+
+    def add_warnings(self, warnings: Iterable[str]) -> None:
+        """List warnings under the answer."""
+        self._warnings += [f"<li>{escape(warning)}</li>" for warning in warnings]
+
+    def add_choice(self, what: str, value: str, option: str = "") -> None:
+        """Name a setting that was used, and the option that overrides it, under the warnings."""
+        flag = f" <code>{escape(option)}</code>" if option else ""
+        self._choices.append(f"<li><b>{escape(what)}:</b> {escape(value)}{flag}</li>")
 
     def add_heading(self, text: str) -> None:
         """Start a section."""
@@ -62,26 +64,14 @@ class Report:
 
     def add_facts(self, facts: Mapping[str, object]) -> None:
         """Add a table of names and values."""
-        rows = (f"<tr><th>{escape(name)}</th>{_cell(value)}</tr>" for name, value in facts.items())
+        rows = (f"<tr><th>{escape(name)}</th>{cell(value)}</tr>" for name, value in facts.items())
         self._parts.append(f"<table>{''.join(rows)}</table>")
 
     def add_table(
         self, table: pd.DataFrame | Mapping[str, Collection[Any]], *, max_rows: int = 200
     ) -> None:
         """Add the first ``max_rows`` rows of a data frame or of named columns."""
-        if isinstance(table, Mapping):
-            count = min(map(len, table.values()), default=0)
-            rows = list(itertools.islice(zip(*table.values(), strict=True), max_rows))
-        else:
-            count, shown = len(table), table.head(max_rows).astype(object)
-            rows = list(shown.where(shown.notna(), None).to_numpy())
-        head = "".join(f"<th>{escape(str(title))}</th>" for title in table)
-        body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
-        self._parts.append(
-            f'<div class="table"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
-        )
-        if count > max_rows:
-            self._parts.append(f'<p class="note">The first {max_rows} of {count:,} rows.</p>')
+        self._parts.append(table_markup(table, max_rows))
 
     def add_figure(self, name: str, figure: Figure, caption: str) -> None:
         """Embed a figure, which ``write`` also saves as ``<name>.png``."""
@@ -123,15 +113,29 @@ class Report:
     def to_html(self) -> str:
         """Return the page, which loads nothing from elsewhere."""
         title = escape(self._title)
+        lists = {"warnings": self._warnings, "choices": self._choices}
         return "\n".join(
             [
                 '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
                 '<meta name="viewport" content="width=device-width, initial-scale=1">',
-                f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
+                f"<title>{title}</title><style>{_asset('style.css')}</style></head>",
+                f"<body><h1>{title}</h1>{self._answer}",
+                *(
+                    f'<ul class="{name}">{"".join(rows)}</ul>'
+                    for name, rows in lists.items()
+                    if rows
+                ),
                 *self._parts,
-                f"<footer>Made by mzkern {__version__}.</footer></body></html>\n",
+                f"<footer>Made by mzkern {__version__}.</footer>",
+                _scripts() if any(map(has_data_block, self._parts)) else "",
+                "</body></html>\n",
             ]
         )
+
+    def _repr_html_(self) -> str:
+        """A frame keeps the page's styles and scripts apart from the notebook's."""
+        size = f"width:100%;height:{_NOTEBOOK_HEIGHT}px;border:0"
+        return f'<iframe style="{size}" srcdoc="{escape(self.to_html())}"></iframe>'
 
     def write(self, folder: PathLike) -> None:
         """Write ``report.html`` and each figure's PNG file into ``folder``."""
@@ -143,9 +147,14 @@ class Report:
             stream.write(self.to_html())
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, float | np.floating):
-        # An m/z needs its four decimals; other numbers read better with four digits.
-        spec = ".4f" if 10 <= abs(float(value)) < 10_000 else ".4g"
-        value = None if math.isnan(value) else f"{float(f'{value:{spec}}'):.9g}"
-    return f"<td>{'' if value is None else escape(str(value))}</td>"
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text("utf-8")
+
+
+def _scripts() -> str:
+    """Plotly's own script is read from its wheel; its Python, slow to import, is not needed."""
+    ours = f"<script>{{\n{''.join(map(_asset, _SCRIPTS))}}}</script>"
+    if not ((plotly := find_spec("plotly")) and plotly.origin):
+        return f"""<p class="note">For charts, install mzkern with its 'plot' extra.</p>{ours}"""
+    library = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
+    return f"<script>{library.read_text('utf-8')}</script>{ours}"
