@@ -55,7 +55,7 @@ def trial(seed: int, arguments: dict[str, Any], is_told: bool) -> list[float]:
             searches[key] = fit_shapes(matrix, *settings)
         return searches[key]
 
-    with mock.patch("mzkern.workflows.mobility._resolve.fit_shapes", search_once):
+    with mock.patch("mzkern.workflows.mobility._analysis.fit_shapes", search_once):
         results = [
             mobility.resolve(
                 truth.traces, n_components=count if is_told else None, method=method, threads=1

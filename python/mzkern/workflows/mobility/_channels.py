@@ -44,6 +44,19 @@ class Channels:
         return np.maximum(unexplained, 0)
 
 
+def _derivatives(traces: Doubles, smoothed: Doubles, sigma: float) -> tuple[Doubles, Doubles]:
+    """Return each trace's slope and bend, without the widening that smoothing and differences add.
+
+    With it, a shifted trace would fit a blend of two species better than its own slope.
+    """
+
+    def bend(values: Doubles) -> Doubles:
+        return np.pad(np.diff(values, 2, axis=1), ((0, 0), (1, 1)), mode="edge")
+
+    sharp = smoothed + _signal.smooth(traces - smoothed, sigma)  # Tukey's twicing
+    return np.gradient(sharp - bend(sharp) / 6, axis=1), bend(sharp)
+
+
 def weigh_channels(
     traces: Doubles, calibration: Calibration, scatter: float, threads: int
 ) -> Channels:
@@ -59,11 +72,11 @@ def weigh_channels(
     doubt = _UNSEEN_LOSS * heights / max(heights.max(), 1e-300)
     doubt += _LOSS_ERROR * np.log1p(noise.dead_time * heights)
     widening = np.hypot(max(calibration.width_scatter, LEAST_SCATTER), WIDENING_PER_LOSS * doubt)
-    bend = np.pad(np.diff(smoothed, 2, axis=1), ((0, 0), (1, 1)), mode="edge")
+    slope, bend = _derivatives(traces, smoothed, sigma)
     allowed = np.stack(
         [
             np.broadcast_to(np.hypot(lowest, noise.gain), traces.shape),
-            scatter * sigma * np.gradient(smoothed, axis=1),
+            scatter * sigma * slope,
             widening * sigma**2 * bend,
         ],
         axis=1,

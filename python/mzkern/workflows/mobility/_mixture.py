@@ -58,6 +58,7 @@ class Species:
     triples: float = 0.0
     spread: float = 1.5
     likeness: int = LIKENESSES[0]
+    keeps_shape: bool = False
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -255,7 +256,7 @@ def relax(
     frees_shape: bool = False,
 ) -> Explanation:
     """Climb the score by expectation and maximisation; give up once ``rival`` is out of reach."""
-    frees_shape = frees_shape or len(species) <= FEW_SPECIES
+    frees_shape = not species.keeps_shape and (frees_shape or len(species) <= FEW_SPECIES)
     best, length = explain(channels, species, frees_shape=frees_shape), 1.0
     for step in range(steps):
         stepped = _step(channels, best, length)

@@ -38,6 +38,7 @@ _NEARLY_ALL = 0.95
 _HEDGED_SHARES, _HEDGE_STEPS = (0.3, 0.5, 0.7, 0.9), 4
 _PLAUSIBLE = 6.0  # of evidence below the best
 _SAME_PLACE = 0.15  # widths
+_SHAPE_COST = 6.0  # of evidence: about four of its coefficients are fitted, each to a fifth
 _SLIGHT = 0.1  # of evidence
 _WORTHWHILE = 0.5  # of evidence; less may come from the further steps alone
 # Chance does not put this many channels into one pair of species.
@@ -256,6 +257,21 @@ def regroup(channels: Channels, current: Explanation) -> list[Explanation]:
         if found[0] is leader:
             break
     return [fit for fit in found if fit.score > found[0].score - _PLAUSIBLE]
+
+
+def prefer_gaussian(channels: Channels, current: Explanation) -> Explanation:
+    """Give up the learned shape unless it pays: its tail could be an isomer in every channel."""
+    species = current.species
+    gaussian = dataclasses.replace(
+        species,
+        shape=PeakShape(),
+        keeps_shape=True,
+        positions=species.positions + species.shape.apex * species.widths,
+        widths=species.widths * species.shape.sigma,
+    )
+    enough = current.score - _SHAPE_COST
+    trial = relax(channels, gaussian, steps=30, settled=0.02, rival=enough)
+    return trial if trial.score > enough else current
 
 
 def _first_better(

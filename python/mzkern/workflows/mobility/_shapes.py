@@ -13,7 +13,7 @@ from mzkern.workflows.mobility import _components, _search
 from mzkern.workflows.mobility._calibration import Calibration, calibrate
 from mzkern.workflows.mobility._channels import LEAST_SCATTER, Channels, weigh_channels
 from mzkern.workflows.mobility._distortion import Distortion
-from mzkern.workflows.mobility._mixture import Explanation, as_unit_peaks, explain, relax
+from mzkern.workflows.mobility._mixture import SPECIES_COST, Explanation, as_unit_peaks, explain, relax
 from mzkern.workflows.mobility._peak_shape import PeakShape
 
 # The search adds one species at a time, each time weighing all pairs of them.
@@ -30,6 +30,8 @@ _VOTERS = 1000
 _SCATTERS = (LEAST_SCATTER, 0.03, 0.06, 0.12, 0.24)
 # A detector that changes the width of strong peaks also moves them, by about this much of that.
 _SHIFT_PER_BROADENING = 0.3
+# More scatter may lose some evidence before it pays, by saving a species or two.
+_HOPELESS = 2 * SPECIES_COST
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +97,8 @@ def fit_shapes(
         best = _search.force_count(voting, _search.hold_ballot(voting), best, count)
         groups = np.eye(count)[np.argsort(best.species.positions, kind="stable")]
     # Species that all but coincide move apart slowly.
-    rivals = _search.regroup(
-        voting, relax(voting, best.species, steps=30, settled=0.02, frees_shape=True)
-    )
+    best = relax(voting, best.species, steps=30, settled=0.02, frees_shape=True)
+    rivals = _search.regroup(voting, _search.prefer_gaussian(voting, best))
     species = rivals[0].species
     rivals += _search.hedges(voting, rivals[0])
     amounts = _average_amounts(weigh_channels(traces, calibration, voting.scatter, threads), rivals)
@@ -158,10 +159,13 @@ def _find_species(
     best = _search.search(
         channels, _search.hold_ballot(channels), min(traces.shape[1], MOST_SPECIES)
     )
+    trial = best
     for wider in (value for value in _SCATTERS if value > 1.5 * scatter):
         looser = weigh_channels(traces, calibration, wider, threads)
-        trial = _search.prune(looser, relax(looser, best.species))
-        if trial.score + looser.log_scale <= best.score + channels.log_scale:
+        trial = _search.prune(looser, relax(looser, trial.species))
+        gain = trial.score + looser.log_scale - best.score - channels.log_scale
+        if gain > 0:
+            channels, best = looser, trial
+        elif gain < -_HOPELESS:
             break
-        channels, best = looser, trial
     return channels, best
