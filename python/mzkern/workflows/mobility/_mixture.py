@@ -28,6 +28,10 @@ _ISOMER_WIDTH_SPREAD = 0.04
 SPECIES_COST = 12.0
 # Others move and priors adapt once a species is gone, which wins back up to this much a channel.
 RECOVERED = 4.0
+# A kind of move is given up after this many failures in a row.
+PATIENCE = 3
+ROUNDS = 4
+WORTHWHILE = 0.5  # of evidence; less may come from the further steps alone
 _SETTLED = 0.2  # of evidence a step
 _STEPS_LEFT = 5  # a climb gains no more than this many times its last rise
 _CAUTIOUS_STEP = 0.25  # of one that failed

@@ -9,11 +9,17 @@ import numpy as np
 
 from mzkern._typing import Doubles, Integers
 from mzkern.signals.noise import typical_sigma
-from mzkern.workflows.mobility import _components, _search
+from mzkern.workflows.mobility import _components, _search, _sharing
 from mzkern.workflows.mobility._calibration import Calibration, calibrate
 from mzkern.workflows.mobility._channels import LEAST_SCATTER, Channels, weigh_channels
 from mzkern.workflows.mobility._distortion import Distortion
-from mzkern.workflows.mobility._mixture import SPECIES_COST, Explanation, as_unit_peaks, explain, relax
+from mzkern.workflows.mobility._mixture import (
+    SPECIES_COST,
+    Explanation,
+    as_unit_peaks,
+    explain,
+    relax,
+)
 from mzkern.workflows.mobility._peak_shape import PeakShape
 
 # The search adds one species at a time, each time weighing all pairs of them.
@@ -98,9 +104,9 @@ def fit_shapes(
         groups = np.eye(count)[np.argsort(best.species.positions, kind="stable")]
     # Species that all but coincide move apart slowly.
     best = relax(voting, best.species, steps=30, settled=0.02, frees_shape=True)
-    rivals = _search.regroup(voting, _search.prefer_gaussian(voting, best))
+    rivals = _sharing.regroup(voting, _search.prefer_gaussian(voting, best))
     species = rivals[0].species
-    rivals += _search.hedges(voting, rivals[0])
+    rivals += _sharing.hedges(voting, rivals[0])
     amounts = _average_amounts(weigh_channels(traces, calibration, voting.scatter, threads), rivals)
 
     bins = (np.arange(len(matrix)) - (binning - 1) / 2) / binning
@@ -131,7 +137,7 @@ def _average_amounts(channels: Channels, rivals: list[Explanation]) -> Doubles:
         rival
         for rival in rivals
         if rival is rivals[0]
-        or (_search.lie_alike(rival, rivals[0]) and rival.score > best - _components.BEYOND_DOUBT)
+        or (_sharing.lie_alike(rival, rivals[0]) and rival.score > best - _components.BEYOND_DOUBT)
     ]
     amounts = [explain(channels, rival.species).amounts for rival in rivals]
     return np.asarray(np.average(amounts, axis=0, weights=_components.odds(rivals)))
