@@ -1,4 +1,4 @@
-"""How often trace extraction splits, merges, loses or invents ions: the table in docs/formats.md.
+"""How often trace extraction splits, merges, loses or invents ions: the table in docs/accuracy.md.
 
 Each simulated run has 300 scans. Its ions are steady or come as a pulse, span three decades of
 intensity, scatter more in m/z when they are weak, and all shift while the sample is there.

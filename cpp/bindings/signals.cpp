@@ -37,6 +37,17 @@ py::object centroid_scan(const py::array& mz_array, const py::array& intensity_a
                         found.width, found.width_at);
 }
 
+py::tuple centroid_scans(const py::array& mz, const py::array& intensity, const py::array& offsets,
+                         const py::array& flag_array) {
+  const ScanBlock block = block_of(mz, intensity, offsets);
+  const auto flags = span_of<const bool>(flag_array);
+  if (std::ssize(flags) != block.scans()) throw py::value_error("each scan needs a flag");
+  auto found = run_without_gil(1, [&](Executor&) { return centroid_block(block, flags); });
+  return py::make_tuple(to_numpy(std::move(found.mz)), to_numpy(std::move(found.intensity)),
+                        to_numpy(std::move(found.offsets)), to_numpy(std::move(found.width)),
+                        to_numpy(std::move(found.width_at)));
+}
+
 template <class Accumulator>
 void add_block(Accumulator& self, const py::array& mz, const py::array& intensity,
                const py::array& offsets) {
@@ -89,6 +100,7 @@ void fill(const Windows& windows, const py::array& mz, const py::array& intensit
 
 void bind(py::module_ module) {
   module.def("centroid", &centroid_scan);
+  module.def("centroid_scans", &centroid_scans);
   py::class_<Windows>(module, "Windows").def(py::init(&windows_of)).def("fill", &fill);
   py::class_<SummedSpectrum>(module, "SummedSpectrum")
       .def(py::init<double, double, double, double>())

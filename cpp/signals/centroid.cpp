@@ -225,4 +225,23 @@ Centroids centroid(Values mz, Values intensity) {
   return result;
 }
 
+CentroidedBlock centroid_block(const ScanBlock& block, std::span<const bool> may_be_profile) {
+  CentroidedBlock result;
+  for (Index scan = 0; scan < block.scans(); ++scan) {
+    const Index first = block.offsets[scan], size = block.offsets[scan + 1] - first;
+    Values mz = block.mz.subspan(first, size), intensity = block.intensity.subspan(first, size);
+    const Centroids found = may_be_profile[scan] && size ? centroid(mz, intensity) : Centroids{};
+    if (found.was_profile) {
+      mz = found.mz;
+      intensity = found.intensity;
+    }
+    result.mz.insert(result.mz.end(), mz.begin(), mz.end());
+    result.intensity.insert(result.intensity.end(), intensity.begin(), intensity.end());
+    result.offsets.push_back(std::ssize(result.mz));
+    result.width.push_back(found.width);
+    result.width_at.push_back(found.width_at);
+  }
+  return result;
+}
+
 }  // namespace mzkern::signals

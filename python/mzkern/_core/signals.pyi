@@ -2,11 +2,14 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from mzkern._typing import Doubles, Integers
+from mzkern._typing import Booleans, Doubles, Integers
 
 def centroid(
     mz: Doubles, intensity: Doubles, /
 ) -> tuple[Doubles, Doubles, float, float] | None: ...
+def centroid_scans(
+    mz: Doubles, intensity: Doubles, offsets: Integers, may_be_profile: Booleans, /
+) -> tuple[Doubles, Doubles, Integers, Doubles, Doubles]: ...
 
 class Windows:
     def __init__(self, low: Doubles, high: Doubles, /) -> None: ...

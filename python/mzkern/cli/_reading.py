@@ -95,16 +95,22 @@ class Reading(Selection):
         return {**dataclasses.asdict(self), "progress": True}
 
     def traces(self, path: PathLike | Sequence[PathLike]) -> IonTraces:
-        return io.read_traces(path, **self.options())
+        return io.read_traces(path, threads=_threads(), **self.options())
 
     def peaks(self, path: PathLike, *, centroid: bool = False) -> PeakList:
-        return io.read_peaks(path, centroid=centroid, **self.options())
+        return io.read_peaks(path, centroid=centroid, threads=_threads(), **self.options())
 
     def points(self, path: PathLike, *, threads: int | None = None) -> SparseTraces:
-        return io.read_points(path, threads=threads, **self.options())
+        return io.read_points(path, threads=threads or _threads(), **self.options())
 
     def run(self, path: PathLike) -> Run:
-        return io.read_run(path, progress=True, **self.of_scans())
+        return io.read_run(path, progress=True, threads=_threads(), **self.of_scans())
+
+
+def _threads() -> int | None:
+    """Return the ``--threads`` of the running command, if it has that option."""
+    context = click.get_current_context(silent=True)
+    return context.params.get("threads") if context else None
 
 
 def reading_options_without(*left_out: str) -> Callable[[_Command], _Command]:

@@ -133,7 +133,7 @@ def read_traces(
     path = source.path
     if store := matrix_store(source, selection):
         return _load(_stored_traces(store, selection, missing), path)
-    if monitored := _monitored_traces(source, selection):
+    if monitored := monitored_traces(source, selection):
         return monitored
     if source.kind in RUN_FORMATS:
         run = read_run(source, progress=progress, threads=threads, **selection.of_scans())
@@ -156,7 +156,7 @@ def read_points(
 ) -> SparseTraces:
     """As ``read_traces``, but hold only the measured points. A run's matrix is never made."""
     selection, source = Selection(**options), open_source(path)
-    if monitored := _monitored_traces(source, selection):
+    if monitored := monitored_traces(source, selection):
         return SparseTraces.of(monitored)
     if source.kind not in RUN_FORMATS:
         return SparseTraces.of(read_traces(source, progress=progress, threads=threads, **options))
@@ -177,7 +177,7 @@ def open_traces(
     if store := matrix_store(source, selection):
         yield _stored_traces(store, selection)
         return
-    if monitored := _monitored_traces(source, selection):
+    if monitored := monitored_traces(source, selection):
         yield TraceStream.of(monitored)
         return
     if source.kind not in RUN_FORMATS:
@@ -203,7 +203,7 @@ def read_peaks(
     """
     selection, source = Selection(**options), open_source(path)
     path = source.path
-    if monitored := _monitored_traces(source, selection):
+    if monitored := monitored_traces(source, selection):
         return monitored.mean_spectrum()
     if source.kind in RUN_FORMATS:
         run = read_run(source, progress=progress, threads=threads, **selection.of_scans())
@@ -224,7 +224,7 @@ def read_peaks(
     return centroid_of(peaks) if centroid else peaks
 
 
-def _monitored_traces(source: Source, selection: Selection) -> IonTraces | None:
+def monitored_traces(source: Source, selection: Selection) -> IonTraces | None:
     """Return the traces of an SRM or SIM file, which holds chromatograms in place of scans."""
     if source.kind not in _RUN_SOURCES:
         return None

@@ -9,6 +9,7 @@ import numpy as np
 
 from mzkern._typing import Doubles, Integers
 from mzkern.signals._nearest import nearest
+from mzkern.signals._scan import Scan
 from mzkern.signals._spool import Spool, SpoolWriter
 
 # Two ranges are one window if they share this much of what they span together. Stated ranges
@@ -55,8 +56,8 @@ def is_interleaved(labels: Integers) -> bool:
     """Tell whether labels take turns, as opposed to following each other in segments or a ramp."""
     stretches = labels[np.flatnonzero(np.diff(labels, prepend=-1))]
     returns = np.unique(stretches, return_counts=True)[1]
-    too_short_to_tell = len(stretches) == len(labels) and 1 < len(returns) <= 4
-    return bool(returns.max() >= 3 or too_short_to_tell)
+    is_brief_cycle = len(stretches) == len(labels) and (1 < len(returns) <= 4 or returns.min() > 1)
+    return bool(returns.max() >= 3 or is_brief_cycle)
 
 
 def is_cyclic(labels: Integers) -> bool:
@@ -138,10 +139,14 @@ def join_cycles(spool: Spool, windows: Windows, writer: SpoolWriter) -> tuple[Sp
         for window, ends in zip(rising, itertools.pairwise(seams), strict=True):
             points = np.stack(spool.points(cycle[window]))
             parts.append(points[:, slice(*np.searchsorted(points[0], ends))])
-        writer.append_like(spool.scans[cycle[rising[0]]], time, *np.concatenate(parts, axis=1))
+        mz, intensity = np.concatenate(parts, axis=1)
+        writer.append(Scan(mz, intensity, time, centroided=True))
         covered.append((windows.bounds[rising[0], 0], windows.bounds[rising[-1], 1]))
     bounds, of_scan = np.unique(covered, axis=0, return_inverse=True)
-    return writer.finish(), Windows(bounds, of_scan.ravel())
+    joined, firsts = writer.finish(), [min(cycle.values()) for cycle in cycles]
+    for name in ("width", "width_at", "has_mobility"):  # the tolerance depends on them
+        joined.scans[name] = spool.scans[name][firsts]
+    return joined, Windows(bounds, of_scan.ravel())
 
 
 def _cycles(windows: Windows) -> list[dict[int, int]]:

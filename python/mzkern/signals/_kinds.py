@@ -47,6 +47,7 @@ class Setting(NamedTuple):
 
 def acquisition_of(scan: Scan) -> tuple[Any, ...]:
     """Return the fields of a scan's ``Mode`` and then those of its ``Setting``."""
+    source, collision = scan.source_energy, scan.collision_energy
     precursor = scan.precursor_mz if scan.ms_level > 1 else None  # SIM scans name their centre
     return (
         scan.ms_level,
@@ -54,8 +55,8 @@ def acquisition_of(scan: Scan) -> tuple[Any, ...]:
         scan.function,
         scan.analyzer,
         scan.sim,
-        scan.source_energy or 0.0,
-        scan.collision_energy or 0.0,
+        round(source, 0) if source else 0.0,  # some instruments report what they read back
+        round(collision, 0) if collision else 0.0,
         scan.faims_voltage,
         precursor and round(precursor, 2),
     )
@@ -108,6 +109,7 @@ def find_kinds(
         scans = np.flatnonzero(np.isin(labels, list(settings)))
         if not len(scans):
             continue
+        parts: list[tuple[Setting, tuple[str, ...], Integers]]
         if (is_interleaved if level == 1 else is_cyclic)(labels[scans]):
             parts = [(settings[label], (), scans[labels[scans] == label]) for label in settings]
         else:

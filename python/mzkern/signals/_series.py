@@ -21,7 +21,6 @@ from mzkern.signals._scan import Scan
 from mzkern.signals._spool import Spool, SpoolWriter
 
 _MOST_LISTED = 6
-_NO_RANGE = (math.nan, math.nan)
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,11 @@ class Series:
 @contextlib.contextmanager
 def spooled_series(run: Run, scan_kind: int | None = None) -> Iterator[Series]:
     """Yield the kind of scan that has this number, by default the first, with its cycles joined."""
-    with SpoolWriter() as writer:
-        spool, kinds, mz_range = _read(run, writer)
+    whole, cropped_to = run.uncropped()  # a scan's own range is evidence of its window
+    with SpoolWriter(cropped_to) as writer:
+        spool, kinds = _read(whole, writer)
+        seen = spool.scans["seen"]
+        mz_range = (np.fmin.reduce(seen[:, 0]), np.fmax.reduce(seen[:, 1]))
         kind, choices = _choose(kinds, scan_kind)
         spool, windows = spool.take(kind.scans), kind.windows
         if windows and len(windows.bounds) > 1:
@@ -52,37 +54,28 @@ def spooled_series(run: Run, scan_kind: int | None = None) -> Iterator[Series]:
         yield Series(spool, kind.mode.polarity, windows, choices, mz_range)
 
 
-def _read(run: Run, writer: SpoolWriter) -> tuple[Spool, list[Kind], tuple[float, float]]:
+def _read(run: Run, writer: SpoolWriter) -> tuple[Spool, list[Kind]]:
+    """Spool the scans of the lowest MS level, in the order of rows, and part them into kinds."""
     acquisitions: dict[tuple[Any, ...], int] = {}
-    labels, ranges, level = array("q"), array("d"), math.inf
-    whole, mz_range = run.uncropped()  # a scan's own range is evidence of its window
+    labels, level = array("q"), math.inf
 
     def could_be_chosen(scan: Scan) -> bool:
         return scan.ms_level <= level
 
-    for scan in _frames(whole.select(where=could_be_chosen)):
-        level = min(level, scan.ms_level)
-        labels.append(acquisitions.setdefault(acquisition_of(scan), len(acquisitions)))
-        ranges.extend(scan.mz_window or _NO_RANGE)
-        if len(mz := scan.mz):
-            low, high = mz.item(0), mz.item(-1)  # NaN sorts last
-            if not math.isfinite(high - low):
-                raise ValueError(
-                    f"scan {scan.id or len(labels)} has m/z values that are not finite"
-                )
-            ranges.extend((low, high))
-        else:
-            ranges.extend(_NO_RANGE)
-        writer.append(scan.between(*mz_range) if mz_range else scan)
+    for scan in _frames(run.select(where=could_be_chosen)):
+        if (label := acquisitions.get(acquisition := acquisition_of(scan))) is None:
+            label = acquisitions[acquisition] = len(acquisitions)
+            level = min(level, scan.ms_level)
+        labels.append(label)
+        writer.append(scan)
     if not labels:
         raise ValueError(run.why_empty())
     spool = writer.finish()
-    levels = np.array([fields[0] for fields in acquisitions])[labels]
-    rows = np.flatnonzero(levels == level)
+    rows = np.flatnonzero(np.array([fields[0] for fields in acquisitions])[labels] == level)
     rows = rows[_row_order(spool.take(rows))]
-    stated, seen = np.reshape(ranges, (-1, 2, 2))[rows].swapaxes(0, 1)
-    kinds = find_kinds(list(acquisitions), np.asarray(labels)[rows], stated, seen)
-    return spool.take(rows), kinds, (np.fmin.reduce(seen[:, 0]), np.fmax.reduce(seen[:, 1]))
+    spool = spool.take(rows)
+    stated, seen = spool.scans["window"], spool.scans["seen"]
+    return spool, find_kinds(list(acquisitions), np.asarray(labels)[rows], stated, seen)
 
 
 def _row_order(spool: Spool) -> Integers:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mzkern._core import signals as _native
 from mzkern._typing import Doubles, Integers
 from mzkern.signals._centroid import centroids_of
 from mzkern.signals._scan import Scan
@@ -19,12 +20,17 @@ _BYTES_IN_MEMORY = 2 << 20  # small runs never touch the disk; the others copy t
 _POINTS_PER_BLOCK = 1 << 15  # 512 kB: hides the cost of a call, and stays in the cache
 _SCANS_PER_BLOCK = 1 << 10
 _LARGEST_INTENSITY = 1e100  # anything more is damage, and sums would overflow
-_NO_POSITION = (math.nan,) * 3
+_NO_POSITION, _NO_RANGE = (math.nan,) * 3, (math.nan,) * 2
 
 # What is known of a scan without its points. NaN stands for "none".
-_GIVEN = ("time", "x", "y", "z", "width", "width_at", "has_mobility")
 _RECORD = np.dtype(
-    [*((name, "f8") for name in (*_GIVEN, "lowest", "highest")), ("start", "i8"), ("size", "i8")]
+    [
+        *((name, "f8") for name in ("time", "width", "width_at")),
+        ("position", "f8", 3),
+        # Ranges of m/z: as stated, of the scan's points, and of those that the spool has.
+        *((name, "f8", 2) for name in ("window", "seen", "kept")),
+        *((name, "i8") for name in ("start", "size", "has_mobility")),
+    ]
 )
 
 
@@ -76,13 +82,13 @@ class Spool:
     @property
     def mz_range(self) -> tuple[float, float]:
         """The lowest and the highest m/z; the wrong way round if there is no point."""
-        filled = self.scans[self.scans["size"] > 0]
-        return filled["lowest"].min(initial=math.inf), filled["highest"].max(initial=-math.inf)
+        ends = self.scans["kept"][self.scans["size"] > 0]
+        return ends.min(initial=math.inf), ends.max(initial=-math.inf)
 
     @property
     def positions(self) -> Integers | None:
         """Scans x 3, if every scan is a pixel."""
-        positions = np.column_stack([self.scans[axis] for axis in "xyz"])
+        positions = self.scans["position"]
         return None if np.isnan(positions).any() else positions.astype(np.int64)
 
     def take(self, scans: Integers | slice) -> "Spool":
@@ -126,12 +132,13 @@ class Spool:
 
 
 class SpoolWriter(contextlib.AbstractContextManager["SpoolWriter"]):
-    """Makes spools, which can be read until the writer is closed."""
+    """Makes spools of the points in ``mz_range``, which can be read until the writer is closed."""
 
-    def __init__(self) -> None:
+    def __init__(self, mz_range: tuple[float, float] | None = None) -> None:
+        self._mz_range = mz_range
         self._mz, self._intensity = _Column(), _Column()
         self._tables: list[NDArray[Any]] = []
-        self._waiting: list[tuple[Doubles, Doubles, tuple[float, ...]]] = []
+        self._waiting: list[Scan] = []
         self._waiting_points = 0
 
     def __exit__(self, *_: object) -> None:
@@ -139,16 +146,11 @@ class SpoolWriter(contextlib.AbstractContextManager["SpoolWriter"]):
         self._intensity.close()
 
     def append(self, scan: Scan) -> None:
-        """Centroid a scan if need be, and keep it."""
-        mz, intensity, width, width_at = scan.mz, scan.intensity, 0.0, 0.0
-        if not scan.centroided and (found := centroids_of(scan)):
-            mz, intensity, width, width_at = found
-        x, y, z = scan.position or _NO_POSITION
-        self._add(mz, intensity, (scan.time, x, y, z, width, width_at, scan.mobility is not None))
-
-    def append_like(self, record: Any, time: float, mz: Doubles, intensity: Doubles) -> None:
-        """Keep centroids as a scan that is otherwise like a row of ``Spool.scans``."""
-        self._add(mz, intensity, (time, *(record[name] for name in _GIVEN[1:])))
+        """Keep a scan, centroided if need be. Short scans are many, so they are done in bulk."""
+        self._waiting.append(scan)
+        self._waiting_points += len(scan.mz)
+        if self._waiting_points >= _POINTS_PER_BLOCK or len(self._waiting) >= _SCANS_PER_BLOCK:
+            self._flush()
 
     def finish(self) -> Spool:
         """Return the scans that came since the last call."""
@@ -156,31 +158,64 @@ class SpoolWriter(contextlib.AbstractContextManager["SpoolWriter"]):
         tables, self._tables = self._tables, []
         return Spool(np.concatenate([np.empty(0, _RECORD), *tables]), self._mz, self._intensity)
 
-    def _add(self, mz: Doubles, intensity: Doubles, given: tuple[float, ...]) -> None:
-        self._waiting.append((mz, intensity, given))
-        self._waiting_points += len(mz)
-        if self._waiting_points >= _POINTS_PER_BLOCK or len(self._waiting) >= _SCANS_PER_BLOCK:
-            self._flush()
-
     def _flush(self) -> None:
-        if not self._waiting:
+        scans, self._waiting, self._waiting_points = self._waiting, [], 0
+        if not scans:
             return
-        mz, intensity, given = zip(*self._waiting, strict=True)
-        self._waiting, self._waiting_points = [], 0
-        offsets = np.cumsum([0, *map(len, mz)])
-        block = _usable(Block(np.concatenate(mz), np.concatenate(intensity), offsets))
-        table = np.empty(len(given), _RECORD)
-        for name, column in zip(_GIVEN, zip(*given, strict=True), strict=True):
-            table[name] = column
-        starts, ends = block.offsets[:-1], block.offsets[1:]
-        table["start"], table["size"] = self._mz.length + starts, ends - starts
-        table["lowest"] = table["highest"] = math.nan
-        filled = ends > starts
-        table["lowest"][filled] = block.mz[starts[filled]]
-        table["highest"][filled] = block.mz[ends[filled] - 1]
+        table = np.zeros(len(scans), _RECORD)
+        table["time"] = [scan.time for scan in scans]
+        table["has_mobility"] = [scan.mobility is not None for scan in scans]
+        table["position"] = math.nan
+        if any(scan.position for scan in scans):
+            table["position"] = [scan.position or _NO_POSITION for scan in scans]
+        table["window"] = np.reshape(
+            [end for s in scans for end in s.mz_window or _NO_RANGE], (-1, 2)
+        )
+        block = _joined(scans)
+        table["seen"] = _ends(block)
+        if self._mz_range:
+            scans = [scan.between(*self._mz_range) for scan in scans]
+            block = _joined(scans)
+        block = _usable(_centroided(block, scans, table))
+        table["start"], table["size"] = self._mz.length + block.offsets[:-1], np.diff(block.offsets)
+        table["kept"] = _ends(block)
         self._tables.append(table)
         self._mz.extend(block.mz)
         self._intensity.extend(block.intensity)
+
+
+def _joined(scans: list[Scan]) -> Block:
+    mz = [scan.mz for scan in scans]
+    intensity = np.concatenate([scan.intensity for scan in scans])
+    return Block(np.concatenate(mz), intensity, np.cumsum([0, *map(len, mz)]))
+
+
+def _ends(block: Block) -> Doubles:
+    """Return each scan's lowest and highest m/z, or NaN."""
+    filled = np.flatnonzero(np.diff(block.offsets))
+    ends = np.full((len(block.offsets) - 1, 2), math.nan)
+    ends[filled, 0] = block.mz[block.offsets[filled]]
+    ends[filled, 1] = block.mz[block.offsets[filled + 1] - 1]
+    if not np.isfinite(ends[filled]).all():  # NaN sorts last
+        raise ValueError("a scan has m/z values that are not finite")
+    return ends
+
+
+def _centroided(block: Block, scans: list[Scan], table: NDArray[Any]) -> Block:
+    """Return the centroids, and note the widths of profiles in the table."""
+    may_be_profile = np.array([not scan.centroided for scan in scans])
+    if not may_be_profile.any():
+        return block
+    if not any(isinstance(scan.mobility, np.ndarray) for scan in scans):
+        peaks = _native.centroid_scans(*block, may_be_profile)
+        table["width"], table["width_at"] = peaks[3:]
+        return Block(*peaks[:3])
+    frames = list(scans)
+    for place, scan in enumerate(scans):
+        if found := centroids_of(scan):
+            frames[place] = Scan(found.mz, found.intensity)
+            table["width"][place], table["width_at"][place] = found.width, found.width_at
+    return _joined(frames)
 
 
 def _usable(block: Block) -> Block:

@@ -95,7 +95,8 @@ def _ends(starts: Integers, variables: Any, path: Path) -> Integers:
     counts = variables["point_count"].data.astype(np.int64)
     if counts.shape != starts.shape:
         raise ValueError("the lists of point counts and scan positions differ in length")
-    by_count, by_index = starts + counts, _next_starts(starts, counts != 0, len(masses))
+    by_count: Integers = starts + counts
+    by_index = _next_starts(starts, counts != 0, len(masses))
     # The last scan proves nothing, as the file may be cut or padded.
     differ = np.flatnonzero((by_count != by_index) & (by_index < len(masses)))
     if (by_count <= by_index)[differ].all():  # flagged peaks or padding may stand between scans

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mzkern._errors import InputError
-from mzkern._typing import Doubles
+from mzkern._typing import Booleans, Doubles
 from mzkern.io.runs import _vocabulary as cv
+from mzkern.io.runs._foreign import warn
 from mzkern.io.runs._mzml_terms import TERMS, encoding_of, seconds_per_unit, spectrum_form
 from mzkern.io.runs._records import ArrayForm, ArrayReader, inline_array
 from mzkern.io.runs._xml import Batch, Params, as_int, parse_form
@@ -45,10 +46,13 @@ def chromatograms_in(
                 if any(term in params for term in (*cv.ION_CHROMATOGRAMS, cv.PRODUCT_TARGET)):
                     found.append(_chromatogram(params, arrays, batch, place, read))
             except ValueError as error:
-                kind = "spectrum" if "spectrum" in params else "chromatogram"
-                name = f"{kind} {batch.before + place + 1} ({batch.texts[place][0]!r})"
-                raise InputError(f"{path}: {name}: {error}") from None
-    return found
+                if "spectrum" in params:
+                    return []  # reading the scans will name the fault
+                name = batch.texts[place][0]
+                raise InputError(f"{path}: chromatogram {name!r}: {error}") from None
+    if unnamed := sum(not one.mz for one in found):
+        warn(path, f"{unnamed} of {len(found)} chromatograms give no m/z, and are left out")
+    return [one for one in found if one.mz]
 
 
 def _chromatogram(
@@ -67,8 +71,7 @@ def _chromatogram(
     if len(times) != len(intensity) or not np.isfinite(times).all():
         raise ValueError(f"its {len(times)} times do not fit its {len(intensity)} intensities")
     selected = numbers[cv.ISOLATION_TARGET] or numbers[cv.SELECTED_MZ]
-    if not (mz := numbers[cv.PRODUCT_TARGET] or selected):
-        raise ValueError("it does not give its m/z")
+    mz = numbers[cv.PRODUCT_TARGET] or selected or 0.0
     precursor = selected if numbers[cv.PRODUCT_TARGET] else None
     signs: dict[str, Polarity] = {cv.POSITIVE: "positive", cv.NEGATIVE: "negative"}
     polarity = next((sign for term, sign in signs.items() if term in params), None)
@@ -106,10 +109,11 @@ def _step(times: Doubles) -> float:
     return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
 
 
-def _is_covered(wanted: Doubles, times: Doubles, step: float) -> np.ndarray:
+def _is_covered(wanted: Doubles, times: Doubles, step: float) -> Booleans:
     """Mark the wanted times that lie within a step of ``times``, or in a short gap between two."""
     padded = np.concatenate([[-np.inf], times, [np.inf]])
     place = np.searchsorted(padded, wanted)
     before, after = wanted - padded[place - 1], padded[place] - wanted
-    covered: np.ndarray = (np.minimum(before, after) < step) | (after == 0)
-    return covered | (before + after <= _LONGEST_PAUSE * step)
+    is_near = (np.minimum(before, after) < step) | (after == 0)
+    covered: Booleans = is_near | (before + after <= _LONGEST_PAUSE * step)
+    return covered

@@ -6,7 +6,7 @@ import math
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, MutableSequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -67,13 +67,14 @@ def _spans(stream: BinaryIO, start: float, end: float) -> list[tuple[int, int]]:
     return [(0, head_bytes), (first, last)]
 
 
-def _index(stream: BinaryIO) -> tuple[list[array], int]:  # type: ignore[type-arg]
+def _index(stream: BinaryIO) -> tuple[list[MutableSequence[int]], int]:
     """Return the offsets of each series of spectra that was numbered as it was acquired."""
     stream.seek(-_PROBE_BYTES, 2)
     if not (found := _INDEX_PLACE.search(stream.read())):
         raise ValueError("there is no index")
     stream.seek(index_at := int(found[1]))
-    numbers, offsets = defaultdict(lambda: array("q")), defaultdict(lambda: array("q"))
+    numbers: dict[bytes, MutableSequence[int]] = defaultdict(lambda: array("q"))
+    offsets: dict[bytes, MutableSequence[int]] = defaultdict(lambda: array("q"))
     text = stream.read(_PIECE_BYTES)
     if not re.match(rb'\s*<indexList[^>]*>\s*<index name="spectrum">', text):
         raise ValueError("the index is not where it should be")

@@ -79,6 +79,7 @@ class Batch:
         self.texts = list(zip(*[iter(texts)] * len(terms.texts), strict=True))
         self.numbers = _rows(numbers, len(terms.numbers))
         self.first_arrays: list[int] = first_arrays.tolist()
+        self.spectra = sum(not form.startswith("chromatogram") for form in self.forms)
 
     @functools.cached_property
     def array_numbers(self) -> list[Row]:
@@ -103,7 +104,7 @@ def batches_of(
         for piece in _as_utf8(pieces()):
             scanner.feed(piece)
             if (batch := Batch(scanner, terms, count)).forms:
-                count, last_record_at = count + len(batch.forms), scanner.position()
+                count, last_record_at = count + batch.spectra, scanner.position()
                 yield batch
             if scanner.position() - last_record_at > _MAX_BYTES_WITHOUT_RECORD:
                 raise ValueError("gigabytes follow with no spectrum in them")
@@ -117,7 +118,7 @@ def batches_of(
         place = (
             f"line {_line_at(pieces(), scanner.position())}" if is_whole else "in the time range"
         )
-        count += len(batch.forms)
+        count += batch.spectra
         raise InputError(f"{path}: {place}, after {count} spectra: {error}") from None
     if is_whole and count < scanner.announced():
         message = f"the file announces {scanner.announced()} spectra, but holds {count}"
