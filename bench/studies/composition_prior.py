@@ -20,7 +20,6 @@ import numpy as np
 import pandas as pd
 
 from mzkern import Formula
-from mzkern._core.annotation import FAMILIES
 from mzkern.annotation import Prior
 from mzkern.annotation._mixture import (
     BELL_HEIGHT,
@@ -52,6 +51,7 @@ SEEDS = (
     "F + Cl + Br + S > 0",
     "C > 0",
 )
+FAMILIES = len(SEEDS)
 
 
 def table_of(weights: Mapping[str, float]) -> pd.DataFrame:

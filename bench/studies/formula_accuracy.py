@@ -5,6 +5,7 @@ python bench/studies/formula_accuracy.py [WORD...]    # only the sets whose name
 
 import re
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 
 import formula_sets as sets
@@ -112,6 +113,7 @@ def print_decoys() -> None:
 
 if __name__ == "__main__":
     print("| data | peaks | first right | right of the sure | sure of the right | moved | as one |")
+    warnings.filterwarnings("ignore", "the m/z scale seems")  # as it should, for moved masses
     tables = {}
     for name, make in SETS.items():
         if re.search("|".join(sys.argv[1:]), name):

@@ -8,12 +8,14 @@ import numpy as np
 
 from harness import Row, check, peak_memory, race
 from mzkern import find_formulas
+from mzkern.formula import ELECTRON_MASS, nuclide
 from mzkern.io import read_traces, write_traces
+from mzkern.signals import PeakList
 from mzkern.simulate import deposit
 from mzkern.workflows import sims
 
 PEAKS, SCANS = 13_437, 2_000  # the paper's largest sample
-ORGANICS = "C1-100 H0-200 N0-10 O0-20 S0-1 P0-2"
+BROAD = "C1-90 H0-200 N0-4 O0-30 S0-2 P0-1"
 
 
 def paper_analysis() -> Iterator[Row]:
@@ -44,19 +46,45 @@ def paper_analysis() -> Iterator[Row]:
     )
 
 
-def broad_ranking() -> Iterator[Row]:
-    """Ranking and writing out every formula of a broad search, against the same without ranking."""
-    peaks = deposit(peaks=PEAKS, scans=20).traces.mean_spectrum()
-    search = {"elements": ORGANICS, "charge": -1, "threads": 1}
-    count = len(sims.rank_formulas(peaks, **search))
-    check(count == len(find_formulas(peaks.mz, **search)), "ranking must drop no formula")
-    ours, unranked = race(
-        lambda: sims.rank_formulas(peaks, **search).to_frame(),
-        lambda: find_formulas(peaks.mz, sort=True, **search).to_frame(),
+def organic_matter(peaks: int) -> PeakList:
+    """The tallest ions of a simulated FT-ICR spectrum to m/z 1,000, with 13C peaks and 5% noise."""
+    rng = np.random.default_rng(0)
+    c, dbe, o, n, s = (each.ravel() for each in np.mgrid[6:62, 1:36, 1:29, :3, :2])
+    h = 2 * (c - dbe) + n + 1  # of [M-H]-
+    mz = np.c_[c, h, n, o, s] @ [nuclide(symbol).mass for symbol in "CHNOS"] + ELECTRON_MASS
+    shape = ((h / c - 1.15) / 0.3) ** 2 + ((o / c - 0.45) / 0.17) ** 2 + ((mz - 480) / 190) ** 2
+    height = (
+        np.exp(-shape / 2 - 1.5 * n - 2 * s + rng.normal(0, 0.3, len(c))) * (h > 3) * (mz < 999)
     )
-    peak_bytes = peak_memory(lambda: sims.rank_formulas(peaks, **search))
-    yield Row("S2", ours, unranked, "unranked", peak_bytes=peak_bytes, note=f"{count:,} formulas")
+    mz, height = np.append(mz, mz + 1.003355), np.append(height, height * 0.0108 * c)
+    tallest, noise = np.argsort(-height)[: peaks - peaks // 20], peaks // 20
+    mz = np.append(mz[tallest], rng.uniform(150, 1000, noise)) * rng.normal(1, 0.15e-6, peaks)
+    height = np.append(height[tallest], height[tallest[-1]] * rng.lognormal(0.2, 0.2, noise))
+    return PeakList(np.sort(mz), height[np.argsort(mz)])
 
 
-WORKLOADS = {"S1": paper_analysis}
-ON_REQUEST = {"S2": broad_ranking}
+def broad_ranking() -> Iterator[Row]:
+    """Ranking every formula of a broad search, against the search that only sorts them by error."""
+    peaks = organic_matter(40_000)
+    search = {"elements": BROAD, "ppm": 1, "charge": -1, "threads": 1}
+    ranked = sims.rank_formulas(peaks, **search)
+    check(len(ranked) == len(find_formulas(peaks.mz, **search)), "ranking must drop no formula")
+    likely = ranked.select(ranked.probability >= 0.9)
+    check(len(likely) > len(peaks) / 2, "most peaks must get a probable formula")
+    check(likely.atoms_of("P").mean() < 0.01, "the sample has no phosphorus")
+    ours, sorted_search = race(
+        lambda: sims.rank_formulas(peaks, **search),
+        lambda: find_formulas(peaks.mz, sort=True, **search),
+    )
+    yield Row(
+        "S2",
+        ours,
+        sorted_search,
+        "sorted search",
+        goal=1 / 20,
+        peak_bytes=peak_memory(lambda: sims.rank_formulas(peaks, **search)),
+        note=f"{len(peaks):,} peaks, {len(ranked):,} formulas",
+    )
+
+
+WORKLOADS = {"S1": paper_analysis, "S2": broad_ranking}

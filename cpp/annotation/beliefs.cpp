@@ -1,8 +1,11 @@
 #include "annotation/beliefs.hpp"
 
+#include <cmath>
+#include <stdexcept>
 #include <vector>
 
 #include "annotation/peak_list.hpp"
+#include "annotation/places.hpp"
 
 namespace mzkern::annotation {
 namespace {
@@ -14,9 +17,6 @@ void for_peaks(Offsets offsets, Executor& executor, Visit&& visit) {
     for (Index peak = begin; peak < end; ++peak) visit(peak, offsets[peak], offsets[peak + 1]);
   });
 }
-
-// Up to this many rows, counting the better ones without a branch is faster than a sort.
-constexpr Index kMostCounted = 48;
 
 }  // namespace
 
@@ -53,12 +53,14 @@ void share_belief(Offsets offsets, std::span<const std::span<const double>> fact
       for (Index row = offsets[first]; row < offsets[last]; ++row) belief[row] *= factor[row];
     }
     for (Index peak = first; peak < last; ++peak) {
-      double sum = 0, most = -1;
-      Index heaviest = -1;
+      double sum = 0, most = 0;
       for (Index row = offsets[peak]; row < offsets[peak + 1]; ++row) {
         sum += belief[row];
-        heaviest = belief[row] > most ? row : heaviest;
         most = std::max(most, belief[row]);
+      }
+      Index heaviest = -1;
+      for (Index row = offsets[peak + 1]; row-- > offsets[peak];) {
+        heaviest = belief[row] < most ? heaviest : row;
       }
       total[peak] = sum, leader[peak] = heaviest;
       const double scale = sum > 0 ? 1 / (sum + rival[peak]) : 0;
@@ -69,14 +71,17 @@ void share_belief(Offsets offsets, std::span<const std::span<const double>> fact
 
 void order_rows(Offsets offsets, std::span<const double> score, Offsets kept, std::span<Index> rows,
                 Executor& executor) {
+  if (std::ranges::any_of(score, [](double each) { return std::isnan(each); })) {
+    throw std::invalid_argument("a score is not a number");
+  }
+  const auto count = on_active_isa([](auto isa) { return &count_places<isa()>; });
   for_peaks(offsets, executor, [&](Index peak, Index begin, Index end) {
     const Index room = kept[peak + 1] - kept[peak];
     if (end - begin <= kMostCounted) {
+      Index places[kMostCounted];
+      count(score.data() + begin, end - begin, places);
       for (Index row = begin; row < end; ++row) {
-        Index place = 0;
-        for (Index other = begin; other < row; ++other) place += score[other] >= score[row];
-        for (Index other = row + 1; other < end; ++other) place += score[other] > score[row];
-        if (place < room) rows[kept[peak] + place] = row;
+        if (places[row - begin] < room) rows[kept[peak] + places[row - begin]] = row;
       }
       return;
     }

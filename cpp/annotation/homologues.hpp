@@ -27,7 +27,7 @@ class Homologues {
   std::vector<std::uint64_t> keys_, steps_;
   KeyTable table_;
   std::vector<std::pair<std::int32_t, std::int32_t>> repeats_;  // a row, and its formula's first
-  KeyTable linked_;                                             // a key's place in `links_`
+  std::vector<std::int32_t> linked_;                            // a row's place in `links_`, or -1
   std::vector<std::vector<std::int32_t>> links_;
 };
 

@@ -70,7 +70,14 @@ class Weigher {
     misses_.assign(last - first, 1.0);
     std::fill(factor.begin() + first, factor.begin() + last, 1.0);
     const double intensity = peaks_.intensity[peak], limit = peaks_.limit[peak];
+    most_.assign(ions_.counts.columns, 0);
+    for (Index row = first; row < last; ++row) {
+      for (Index column = 0; column < ions_.counts.columns; ++column) {
+        most_[column] = std::max(most_[column], ions_.counts(row, column));
+      }
+    }
     for (const Swap& swap : swaps_) {
+      if (swap.ratio * most_[swap.source] * intensity <= kLeastHeight * limit) continue;
       Place place;
       int looked_at = 0;
       for (Index row = first; row < last; ++row) {
@@ -82,7 +89,8 @@ class Weigher {
           looked_at = charge;
         }
         const double odds = judge(place, expected, blended_height(place, row) * intensity, limit);
-        (odds < 1 ? misses_[row - first] : factor[row]) *= odds;
+        misses_[row - first] *= std::min(odds, 1.0);
+        factor[row] *= std::max(odds, 1.0);
       }
     }
     // Whatever made one isotopologue go missing takes the others too.
@@ -127,6 +135,7 @@ class Weigher {
   const Index carbon_;
   const double reliability_;
   std::vector<double> misses_;
+  std::vector<std::int32_t> most_;  // of each column, among a peak's rows
 };
 
 }  // namespace

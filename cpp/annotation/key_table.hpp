@@ -1,7 +1,6 @@
-// Gives each distinct 64-bit key a number. The keys must be well mixed already.
+// Finds a number by a well-mixed 64-bit key, among so many that the cache cannot hold them.
 #pragma once
 
-#include <bit>
 #include <cstdint>
 #include <vector>
 
@@ -9,53 +8,57 @@
 
 namespace mzkern::annotation {
 
+// A key's upper half picks its slot, and the lower half is kept to know it by, so that a look-up
+// mistakes one key for another about once in a billion times.
 class KeyTable {
  public:
   static constexpr std::int32_t kAbsent = -1;
 
-  explicit KeyTable(Index expected = 0) { resize(expected); }
+  // It takes at most `capacity` keys.
+  explicit KeyTable(Index capacity)
+      : slots_(capacity + capacity / 2 + 1), sieve_(capacity / kKeysPerWord + 1) {}
 
-  std::int32_t size() const { return size_; }
+  // False for nearly all absent keys. It reads a table that is a twelfth of the size.
+  bool may_hold(std::uint64_t key) const {
+    return (sieve_[home(key, sieve_.size())] & bits_of(key)) == bits_of(key);
+  }
 
-  void prefetch(std::uint64_t key) const { __builtin_prefetch(&slots_[home(key)]); }
+  void prefetch(std::uint64_t key) const { __builtin_prefetch(&slots_[home(key, slots_.size())]); }
 
   std::int32_t find(std::uint64_t key) const { return slots_[place(key)].number; }
 
   // Returns the key's number, which is `number` if it is new.
   std::int32_t insert(std::uint64_t key, std::int32_t number) {
-    if (2 * (size_ + Index{1}) > std::ssize(slots_)) resize(2 * Index{size_});
+    sieve_[home(key, sieve_.size())] |= bits_of(key);
     Slot& slot = slots_[place(key)];
-    if (slot.number == kAbsent) slot = {key, number}, ++size_;
+    if (slot.number == kAbsent) slot = {static_cast<std::uint32_t>(key), number};
     return slot.number;
   }
 
  private:
-  struct [[gnu::packed]] Slot {
-    std::uint64_t key = 0;
+  static constexpr Index kKeysPerWord = 8;
+
+  struct Slot {
+    std::uint32_t mark = 0;
     std::int32_t number = kAbsent;
   };
 
-  std::size_t home(std::uint64_t key) const { return key >> shift_; }
+  static std::size_t home(std::uint64_t key, std::size_t size) { return (key >> 32) * size >> 32; }
+
+  static std::uint64_t bits_of(std::uint64_t key) {
+    return std::uint64_t{1} << (key >> 26 & 63) | std::uint64_t{1} << (key >> 20 & 63);
+  }
 
   std::size_t place(std::uint64_t key) const {
-    std::size_t at = home(key);
-    while (slots_[at].number != kAbsent && slots_[at].key != key)
-      at = (at + 1) & (slots_.size() - 1);
+    std::size_t at = home(key, slots_.size());
+    while (slots_[at].number != kAbsent && slots_[at].mark != static_cast<std::uint32_t>(key)) {
+      if (++at == slots_.size()) at = 0;
+    }
     return at;
   }
 
-  void resize(Index keys) {
-    std::vector<Slot> old(std::bit_ceil(static_cast<std::size_t>(2 * keys + 16)));
-    old.swap(slots_);
-    shift_ = std::countl_zero(static_cast<std::uint64_t>(slots_.size() - 1));
-    for (const Slot& slot : old) {
-      if (slot.number != kAbsent) slots_[place(slot.key)] = slot;
-    }
-  }
-
   std::vector<Slot> slots_;
-  int shift_ = 0;
-  std::int32_t size_ = 0;
+  std::vector<std::uint64_t> sieve_;
 };
 
 }  // namespace mzkern::annotation

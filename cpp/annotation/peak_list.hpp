@@ -3,7 +3,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <span>
+#include <vector>
 
 #include "runtime/matrix.hpp"
 
@@ -14,16 +16,30 @@ struct PeakList {
   std::span<const double> mz, intensity, tolerance, limit;
   std::span<const Index> order;  // by rising m/z
   std::span<const double> rising_mz;
+  std::vector<Index> cells = {};  // where each starts in `order`
+  double cells_per_mz = 0;
 
   Index size() const { return std::ssize(mz); }
 
   // The place in `order` of the first peak at or above `target`.
   Index place_of(double target) const {
-    Index low = 0;
-    for (Index left = size(); left > 1; left -= left / 2) {
-      low += rising_mz[low + left / 2 - 1] < target ? left / 2 : 0;
-    }
-    return low + (size() > 0 && rising_mz[low] < target);
+    const Index cell = cell_of(target);
+    const auto first = rising_mz.begin();
+    return std::lower_bound(first + cells[cell], first + cells[cell + 1], target) - first;
+  }
+
+  // Cuts the range of m/z into as many even cells as there are peaks. Look-ups need it.
+  void make_cells() {
+    const double span = size() ? rising_mz.back() - rising_mz.front() : 0;
+    cells_per_mz = span > 0 ? static_cast<double>(size()) / span : 0;
+    cells.assign(size() + 2, 0);
+    for (const double each : rising_mz) ++cells[cell_of(each) + 1];
+    std::partial_sum(cells.begin(), cells.end(), cells.begin());
+  }
+
+  Index cell_of(double target) const {
+    const double cell = (target - rising_mz.front()) * cells_per_mz;
+    return cell > 0 ? static_cast<Index>(std::min(cell, static_cast<double>(size()))) : 0;
   }
 
   // The peak nearest to `target` within the tolerance of `from`, and other than it; or -1.

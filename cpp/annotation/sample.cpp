@@ -1,6 +1,7 @@
 #include "annotation/sample.hpp"
 
 #include <array>
+#include <bit>
 
 #include "annotation/key_table.hpp"
 
@@ -16,6 +17,7 @@ constexpr double kLeastWins = 1e-9;  // keeps a factor above 0
 constexpr std::array<std::array<float, 4>, 3> kRegionEdges{
     {{0.6f, 1.0f, 1.4f, 1.8f}, {0.01f, 0.1f, 0.2f, 0.35f}, {0.15f, 0.4f, 0.7f, 1.5f}}};
 constexpr int kRegions = 125;
+constexpr Index kUsualFamilies = 1024;
 // With this many clear peaks, the sample's regions are half trusted. They never are wholly, so that
 // a lone ion of another kind loses only a factor of ten.
 constexpr double kRegionPriorPeaks = 20, kMostRegionTrust = 0.9;
@@ -68,12 +70,22 @@ Sample::Sample(Offsets offsets, Counts counts, std::span<const std::uint64_t> fa
       family_(counts.rows),
       region_(counts.rows),
       region_shares_(kRegions) {
-  KeyTable families;
+  // There are few families, so a table that starts small nearly always does.
+  Index capacity = kUsualFamilies;
+  KeyTable families(capacity);
+  std::vector<std::uint64_t> keys;
+  const double share = 1 / static_cast<double>(counts.rows);
   for (Index row = 0; row < counts.rows; ++row) {
     region_[row] = region_of(counts, row, ratios);
-    region_shares_[region_[row]] += 1.0 / static_cast<double>(counts.rows);
-    family_[row] = families.insert(family_keys[row], families.size());
-    if (family_[row] < std::ssize(elements_)) continue;
+    region_shares_[region_[row]] += share;
+    family_[row] = families.insert(family_keys[row], static_cast<std::int32_t>(keys.size()));
+    if (family_[row] < std::ssize(keys)) continue;
+    keys.push_back(family_keys[row]);
+    if (std::ssize(keys) == capacity) {
+      families = KeyTable(capacity *= 4);
+      for (std::int32_t each = 0; each < std::ssize(keys); ++each)
+        families.insert(keys[each], each);
+    }
     std::uint64_t& bits = elements_.emplace_back();
     for (Index column = 0; column < std::min<Index>(counts.columns, 64); ++column) {
       const bool is_skeleton = column == ratios[0] || column == ratios[1] || column == ratios[3];

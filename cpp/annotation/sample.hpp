@@ -26,7 +26,7 @@ class Sample {
   std::vector<float> expected_;
   std::vector<std::int32_t> family_;
   std::vector<std::uint8_t> region_;
-  std::vector<double> region_shares_;  // of all rows
+  std::vector<double> region_shares_;    // of all rows
   std::vector<std::uint64_t> elements_;  // of each family, a bit a column
 };
 

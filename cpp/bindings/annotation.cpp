@@ -1,5 +1,4 @@
 // Binds the loops of annotation.
-#include <cmath>
 #include <limits>
 
 #include "annotation/beliefs.hpp"
@@ -28,41 +27,50 @@ std::span<T> sized(const py::handle& array, Index size) {
 void costs(const py::array& atoms, const py::array& by_count, const py::array& by_variety,
            const py::array& rules, const py::array& score, int threads) {
   const Counts counts = matrix_of<const std::int32_t>(atoms);
-  const Costs costs{matrix_of<const double>(by_count),
-                    sized<const double>(by_variety, counts.columns + 1),
-                    matrix_of<const double>(rules)};
+  const Costs costs{matrix_of<const float>(by_count),
+                    sized<const float>(by_variety, counts.columns + 1).data(),
+                    matrix_of<const float>(rules)};
   require(costs.by_count.rows == counts.columns && costs.by_count.columns > 0 &&
               costs.rules.columns == counts.columns + 2,
           "the costs must cover every column");
-  const auto out = sized<double>(score, counts.rows);
-  run_without_gil(threads, [&](Executor& executor) { score_costs(counts, costs, out, executor); });
+  double* out = sized<double>(score, counts.rows).data();
+  const auto loop = on_active_isa([](auto isa) { return &score_costs<isa()>; });
+  run_without_gil(threads, [&](Executor& executor) {
+    for_blocks(counts.rows, kRowsPerTask, executor,
+               [&](Index begin, Index end) { loop(counts, begin, end, costs, out); });
+  });
 }
 
 void mixture(const py::array& atoms, Index carbon, const py::tuple& by_carbon,
-             const py::list& elements, const py::array& dbe_weights, const py::array& score,
+             const py::list& tables, const py::array& dbe_weights, const py::array& chance,
              int threads) {
   const Counts counts = matrix_of<const std::int32_t>(atoms);
   constexpr Index kCells = kCarbons * kFamilies;
   const auto is_column = [&](Index column) { return column >= 0 && column < counts.columns; };
   require(is_column(carbon), "carbon must be a column");
-  Mixture mixture{carbon,
-                  sized<const double>(by_carbon[0], kCells),
-                  sized<const double>(by_carbon[1], kCells),
-                  sized<const double>(by_carbon[2], kCells),
-                  {},
-                  sized<const double>(dbe_weights, counts.columns + 1)};
-  for (const py::handle each : elements) {
+  std::vector<ElementOdds> elements;
+  for (const py::handle each : tables) {
     const auto parts = each.cast<py::tuple>();
-    const ElementOdds element{parts[0].cast<Index>(),
-                              span_of<const double>(parts[1].cast<py::array>()),
-                              sized<const double>(parts[2], kFamilies)};
-    require(is_column(element.column) && std::ssize(element.odds) >= kCells,
+    const auto odds = span_of<const float>(parts[1].cast<py::array>());
+    elements.push_back({parts[0].cast<Index>(), std::ssize(odds) / kCells, odds.data(),
+                        sized<const float>(parts[2], kFamilies).data()});
+    require(is_column(elements.back().column) && elements.back().width > 0,
             "an element needs a column and a table");
-    mixture.elements.push_back(element);
   }
-  const auto out = sized<double>(score, counts.rows);
-  run_without_gil(threads,
-                  [&](Executor& executor) { add_mixture(counts, mixture, out, executor); });
+  const auto table = [&](int place) { return sized<const float>(by_carbon[place], kCells).data(); };
+  const Mixture mixture{carbon,
+                        table(0),
+                        table(1),
+                        table(2),
+                        elements.data(),
+                        std::ssize(elements),
+                        sized<const float>(dbe_weights, counts.columns + 1).data()};
+  double* out = sized<double>(chance, counts.rows).data();
+  const auto loop = on_active_isa([](auto isa) { return &apply_mixture<isa()>; });
+  run_without_gil(threads, [&](Executor& executor) {
+    for_blocks(counts.rows, kRowsPerTask, executor,
+               [&](Index begin, Index end) { loop(counts, begin, end, mixture, out); });
+  });
 }
 
 Offsets offsets_into(const py::array& array, Index rows) {
@@ -92,6 +100,8 @@ struct Spectrum {
              column(5)};
     require(std::ranges::all_of(peaks.order, [&](Index peak) { return peak >= 0 && peak < size; }),
             "the order names a peak that does not exist");
+    require(std::ranges::is_sorted(peaks.rising_mz), "the m/z must rise");
+    peaks.make_cells();
     const Counts counts = matrix_of<const std::int32_t>(rows[1].cast<py::array>());
     ions = {offsets_into(rows[0].cast<py::array>(), counts.rows), counts,
             sized<const std::int32_t>(rows[2], counts.rows)};
@@ -167,7 +177,6 @@ py::tuple shares(const py::array& peak_offsets, const py::list& arrays, const py
 
 py::array order(const py::array& peak_offsets, const py::array& scores, Index most, int threads) {
   const auto score = span_of<const double>(scores);
-  require(std::ranges::none_of(score, [](double x) { return std::isnan(x); }), "a score is NaN");
   const Offsets offsets = offsets_into(peak_offsets, std::ssize(score));
   std::vector<Index> kept(offsets.size());
   for (std::size_t peak = 1; peak < offsets.size(); ++peak) {
@@ -215,8 +224,10 @@ void weigh_sample(const Sample& sample, const py::array& beliefs, const py::arra
 void bind(py::module_ module) {
   module.attr("FAMILIES") = kFamilies;
   module.attr("CARBONS") = kCarbons;
+  module.attr("CHANCE_UNIT") = kChanceUnit;
+  module.attr("LEAST_ODDS") = kLeastOdds;
   module.def("score_costs", &costs);
-  module.def("add_mixture", &mixture);
+  module.def("apply_mixture", &mixture);
   module.def("weigh_isotopes", &isotopes);
   module.def("claim_isotopologues", &claims);
   module.def("sum_keys", &keys);

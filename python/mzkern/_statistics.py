@@ -17,9 +17,10 @@ def log_bell(deviation: Doubles) -> Doubles:
 
 def running_quantile(x: Doubles, y: Doubles, at: Doubles, *, share: float, size: int) -> Doubles:
     """Follow a quantile of ``y`` along ``x`` in bins of about ``size`` points."""
-    bins = np.array_split(np.argsort(x, kind="stable"), max(len(x) // size, 1))
-    middles = [x[members[len(members) // 2]] for members in bins]
-    levels = [np.sort(y[members])[int(share * len(members))] for members in bins]
+    order, bins = np.argsort(x, kind="stable"), max(len(x) // size, 1)
+    members = order[(np.arange(bins) * len(x) // bins)[:, None] + np.arange(len(x) // bins)]
+    middles = x[members[:, members.shape[1] // 2]]
+    levels = np.sort(y[members], axis=1)[:, int(share * members.shape[1])]
     curve: Doubles = np.interp(at, middles, levels)
     return curve
 

@@ -3,10 +3,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mzkern._typing import Doubles, Integers
+from mzkern._typing import Doubles, Floats, Integers
 
 FAMILIES: int
 CARBONS: int
+CHANCE_UNIT: float
+LEAST_ODDS: float
 
 _Keys: TypeAlias = NDArray[np.uint64]
 # m/z, intensity, tolerance and limit; the order by m/z, and the m/z in that order.
@@ -15,21 +17,21 @@ _Ions: TypeAlias = tuple[Integers, Integers, Integers]  # offsets, counts and ch
 _Swaps: TypeAlias = list[tuple[int, int, float, float]]  # two columns, the shift and the ratio
 
 def score_costs(
-    counts: NDArray[np.int32],
-    by_count: Doubles,
-    by_variety: Doubles,
-    rules: Doubles,
+    counts: Integers,
+    by_count: Floats,
+    by_variety: Floats,
+    rules: Floats,
     score: Doubles,
     threads: int,
     /,
 ) -> None: ...
-def add_mixture(
-    counts: NDArray[np.int32],
+def apply_mixture(
+    counts: Integers,
     carbon: int,
-    by_carbon: tuple[Doubles, Doubles, Doubles],
-    elements: list[tuple[int, Doubles, Doubles]],
-    dbe_weights: Doubles,
-    score: Doubles,
+    by_carbon: tuple[Floats, Floats, Floats],
+    elements: list[tuple[int, Floats, Floats]],
+    dbe_weights: Floats,
+    chance: Doubles,
     threads: int,
     /,
 ) -> None: ...

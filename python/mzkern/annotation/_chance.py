@@ -12,6 +12,8 @@ import numpy as np
 from mzkern._typing import Doubles, Integers
 from mzkern.annotation._isotopes import PeakIndex
 from mzkern.annotation._matches import Matches
+from mzkern.annotation._plausibility import chances_by_kind
+from mzkern.annotation._prior import Prior
 
 # The band that the ions of one nominal mass fill: its width in Da at m/z 0, and its growth.
 _BAND, _BAND_GROWTH = 0.06, 3e-4
@@ -62,8 +64,16 @@ class Decoys:
         matches: Their ``peak`` only numbers the windows.
     """
 
-    def __init__(self, scopes: Sequence[Scope], index: PeakIndex, sizes: Integers) -> None:
-        """``sizes`` has each peak's number of matches."""
+    def __init__(
+        self,
+        scopes: Sequence[Scope],
+        index: PeakIndex,
+        sizes: Integers,
+        kinds: Doubles,
+        prior: Prior | None,
+        threads: int,
+    ) -> None:
+        """``sizes`` has each peak's number of matches, and ``kinds`` the shares of those of ion."""
         parts, weights, self._least, windows = [], [], [], 0
         for scope in scopes:
             peaks = _probes(scope.offered[sizes[scope.offered] < _CROWDED], index)
@@ -79,11 +89,14 @@ class Decoys:
             parts.append(found.at_peaks(windows + np.arange(len(peaks))))
             windows += len(peaks)
         self.matches, self.windows = Matches.merge(parts)[0], windows
-        self._weight = np.concatenate(weights)
+        self.scopes = scopes
+        self._weight = np.concatenate(weights) * (
+            kinds @ chances_by_kind(self.matches, prior, threads)
+        )
         self._scope = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
 
     def chance(self, odds: Doubles) -> Doubles:
-        """Return for each search what the rows' ``odds`` add up to over the band of a peak."""
+        """Return for each search what the prior, times ``odds``, adds up to over a peak's band."""
         chance: Doubles = np.bincount(self._scope, odds * self._weight, len(self._least))
         return chance + self._least
 

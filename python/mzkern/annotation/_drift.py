@@ -24,8 +24,8 @@ _SPREAD = 0.25  # in tolerances
 _SHIFTED_ODDS = 0.1  # before the list is seen
 # A shift must explain most witnesses. The scale as it is may explain any share.
 _SHIFTED_SHARE, _SHARES = 0.8, np.array([0.0, 0.1, 0.3, 0.6, 0.8, 0.95])
-_LEAST_CHANCE = 1e-6
-_PLAIN_WEIGHT = 3.0
+_LEAST_CHANCE, _MOST_ROWS = 1e-6, 1500  # formulas beyond these decide nothing
+_PLAIN_WEIGHT = 3.0  # of the evidence from mass alone, beside that with the prior
 
 
 def doubt_in_scale(
@@ -45,6 +45,7 @@ def doubt_in_scale(
     found, _ = Matches.merge([scope.search(mz, 1e-6 * widest * mz) for scope in scopes])
     chance = plausibility(found, prior, threads)
     rows = np.flatnonzero(chance > _LEAST_CHANCE)
+    rows = rows[np.argsort(-chance[rows], kind="stable")[:_MOST_ROWS]]
     if not len(rows):
         return 0.0, 0.0
 

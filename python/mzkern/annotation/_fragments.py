@@ -22,14 +22,15 @@ _FITTING_SHARE, _DRAWN_SHARE = 0.4, 0.6
 # this many, and whether they fit inside it grows with the root of their number, at this weight.
 _INDEPENDENT_FRAGMENTS, _FIT_WEIGHT = 5.0, 0.6
 _SHORTLIST = 64
+_MOST_SUPPORT = 200.0  # a logarithm, whose exponential must leave room for other factors
 _LEAST_VALUE, _TINY = 0.01, 1e-200
 _EVERY_ROW = 1e9  # a margin
-_MOST_ATOMS, _MOST_ELEMENTS = 255, 16  # of the subformula kernel
+_MOST_ATOMS, MOST_ELEMENTS = 255, 16  # of the subformula kernel
 # In a mixture, the tallest peaks are judged by the formulas of the tallest clear ones below them.
 _JUDGED_PEAKS, _WITNESSES, _LEAST_WITNESS_BELIEF = 300, 60, 0.5
 # An ion gains this factor if it holds all of them, as the molecule of a pure compound does, and
 # less by this logarithm for each that it does not.
-_PURE_GAIN, _OUTSIDE_COST = 20.0, 2.0
+_PURE_GAIN, _OUTSIDE_COST = 8.0, 2.0
 
 
 def weigh_precursor(
@@ -39,10 +40,13 @@ def weigh_precursor(
     belief: Doubles,
     prior: Doubles,
     threads: int,
-) -> tuple[Doubles, float]:
-    """Return each row's odds as the precursor or as its fragment, and those of no precursor.
+    *,
+    chance: float = 1.0,
+) -> Doubles:
+    """Return each row's odds as the precursor or as its fragment.
 
     ``belief`` comes from mass, isotopes and ``prior``. Series would only repeat the fragments.
+    ``chance`` is that the peak is a precursor at all.
     """
     factor = np.ones(len(matches))
     parents = np.flatnonzero(matches.peak == precursor)
@@ -50,7 +54,7 @@ def weigh_precursor(
     rows = np.flatnonzero(mass < mass[parents].max(initial=0) - 0.5)
     rows = rows[matches.peak[rows] != precursor]
     if not len(rows):
-        return factor, 1.0
+        return factor
     # What explains a peak whatever the precursor is.
     anyway = 1 - (1 - _STRANGER_SHARE) * np.bincount(matches.peak[rows], belief[rows], len(index))
 
@@ -77,14 +81,13 @@ def weigh_precursor(
     # Even the true precursor holds only the true formula of each peak, and none of a noise peak.
     held = np.log((1 - _STRANGER_SHARE) * belief[rows] + anyway[matches.peak[rows]])
     support -= (fit_weight + likeness_weight) * (belief[rows] @ held + anyway @ np.log(anyway))
-    top = max(support.max(), 0.0)
-    factor[parents], without = np.exp(np.maximum(support - top, -300)), math.exp(-top)
-    weight = (belief * factor)[parents]
-    doubt = max(1 - belief[parents].sum(), 0.0) * without
-    trust = weight[shortlist] / (weight.sum() + doubt + _TINY)
+    as_precursor = chance * np.exp(np.clip(support, -_MOST_SUPPORT, _MOST_SUPPORT))
+    factor[parents] = as_precursor + 1 - chance
+    total = belief[parents] @ factor[parents] + max(1 - belief[parents].sum(), _TINY)
+    trust = (belief[parents] * as_precursor)[shortlist] / total
     inside = np.bincount(row, trust[parent] * odds, len(matches))[rows]
     factor[rows] = inside + 1 - (1 - _STRANGER_SHARE) * min(trust.sum(), 1.0)
-    return factor, without
+    return factor
 
 
 def _fragment_odds(
@@ -123,7 +126,7 @@ def weigh_in_mixture(
     tallest = np.lexsort((index.mz, -index.intensity))
     tallest = tallest[leader[tallest] >= 0][:_JUDGED_PEAKS]
     witnesses = tallest[belief[leader[tallest]] > _LEAST_WITNESS_BELIEF][:_WITNESSES]
-    if not len(witnesses) or len(matches.elements) > _MOST_ELEMENTS:
+    if not len(witnesses) or len(matches.elements) > MOST_ELEMENTS:
         return factor
     witnesses, is_judged = np.sort(witnesses), np.zeros(len(index), np.bool_)
     is_judged[tallest] = True
@@ -146,8 +149,8 @@ def _support(
     matches: Matches, fragments: Integers, value: Doubles, parents: Integers, threads: int
 ) -> Doubles:
     """For each parent, add up over the peaks the best value of a fragment that fits inside it."""
-    if len(matches.elements) > _MOST_ELEMENTS:
-        raise ValueError(f"with a precursor, elements may name at most {_MOST_ELEMENTS} symbols")
+    if len(matches.elements) > MOST_ELEMENTS:
+        raise ValueError(f"with a precursor, elements may name at most {MOST_ELEMENTS} symbols")
 
     def formulas(rows: Integers, offsets: Integers, score: Doubles) -> Formulas:
         counts = np.minimum(matches.counts[rows], _MOST_ATOMS).astype(np.uint8)

@@ -133,10 +133,13 @@ class Matches:
         """Which rows have an odd number of electrons."""
         return has_odd_protons(self.counts, self.elements) ^ (self.charges & 1).astype(np.bool_)
 
-    def take(self, rows: Integers) -> "Matches":
+    def take(self, rows: Integers | slice) -> "Matches":
         """Return these rows."""
         columns = ("peak", "counts", "calculated_mz", "dbe", "ion_type")
-        taken: dict[str, Any] = {name: getattr(self, name).take(rows, axis=0) for name in columns}
+        taken: dict[str, Any] = {
+            name: values[rows] if isinstance(rows, slice) else values.take(rows, axis=0)
+            for name, values in ((name, getattr(self, name)) for name in columns)
+        }
         return dataclasses.replace(self, **taken)
 
     def at_peaks(self, peaks: Integers) -> "Matches":

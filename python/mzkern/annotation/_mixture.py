@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from mzkern._core.annotation import CARBONS
-from mzkern._typing import Doubles
+from mzkern._core.annotation import CARBONS, CHANCE_UNIT, FAMILIES, LEAST_ODDS
+from mzkern._typing import Doubles, Floats
 
 # The fitted elements, each with the length of its table of counts.
 HETEROATOMS = {"N": 32, "O": 64, "S": 12, "P": 8, "F": 48, "Cl": 16, "Br": 12, "I": 8, "Si": 16}
 TYPICAL_CARBONS = 12.0  # slopes are taken about this size
+_NEGLIGIBLE = 1e-40  # a smaller chance would underflow in the kernel
 DEGREES_OF_FREEDOM = 7.0
 BELL_HEIGHT = math.gamma(4) / math.gamma(3.5) / math.sqrt(DEGREES_OF_FREEDOM * math.pi)
 
@@ -76,7 +77,7 @@ class Mixture:
         return density
 
     @functools.cached_property
-    def by_carbon(self) -> tuple[Doubles, Doubles, Doubles]:
+    def by_carbon(self) -> tuple[Floats, Floats, Floats]:
         """The kernel's tables: a hydrocarbon's chance, its usual DBE, and one over the scale."""
         carbons = _carbons()
         sharpness = np.exp(-self.dbe[2]) / np.sqrt(carbons / TYPICAL_CARBONS)
@@ -84,17 +85,26 @@ class Mixture:
         for level, slope in self.presence:
             chance *= logistic(-level - slope * np.log(carbons / TYPICAL_CARBONS))
         chance[0] = 0
+        chance[chance < _NEGLIGIBLE] = 0
         usual = self.dbe[0] + self.dbe[1] * (carbons - TYPICAL_CARBONS)
-        return chance.ravel(), usual.ravel(), sharpness.ravel()
+        return _lanes(chance / CHANCE_UNIT), _lanes(usual), _lanes(sharpness)
 
-    def tables_of(self, element: str) -> tuple[Doubles, Doubles]:
+    def tables_of(self, element: str) -> tuple[Floats, Floats]:
         """Return the odds of each count of a heteroatom against none, and its DBE an atom."""
         place = list(HETEROATOMS).index(element)
         size = np.log(_carbons() / TYPICAL_CARBONS)[:, None]
         (level, slope), (centre, growth, log_scale) = self.presence[place], self.count[place]
         atoms = np.arange(HETEROATOMS[element], dtype=np.float64)[:, None]
         odds = np.exp(level + slope * size) * count_chance(atoms, centre + growth * size, log_scale)
-        return odds.ravel(), self.dbe_per_atom[place]
+        odds[:, 0] = 1
+        return _lanes(np.maximum(odds, LEAST_ODDS), fill=1), _lanes(self.dbe_per_atom[place])
+
+
+def _lanes(table: Doubles, fill: float = 0) -> Floats:
+    """Lay a table out for the kernel, which has a fixed number of families."""
+    lanes = np.full((*table.shape[:-1], FAMILIES), fill, np.float32)
+    lanes[..., : table.shape[-1]] = table
+    return lanes.ravel()
 
 
 def _carbons() -> Doubles:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mzkern._typing import Doubles
 from mzkern.annotation._matches import IonType, Matches, charge_of, has_odd_protons
-from mzkern.annotation._prior import KINDS, Kind, Prior, log_chance, log_mass_density
+from mzkern.annotation._prior import KINDS, Kind, Prior, chance_of, density_of
 from mzkern.formula import Adduct
 
 # The shares of molecules, fragments, complex matter and clusters: in any spectrum until it shows
@@ -15,7 +15,6 @@ PRECURSOR_KINDS = np.array([0.92, 0.02, 0.05, 0.01])
 RADICAL_SHARES = {"molecule": 0.05, "fragment": 0.2, "matter": 0.08, "cluster": 0.3}
 _NEUTRAL_RADICAL_SHARE = 0.01
 RADICAL_PRECURSOR_ODDS = 0.1  # most MS2 follows electrospray, which makes fewer still
-_LEAST_LOG_CHANCE = -200.0  # so that products of chances stay above 0
 
 
 def chances_by_kind(matches: Matches, prior: Prior | None, threads: int) -> Doubles:
@@ -39,7 +38,7 @@ def _of_one_type(matches: Matches, ion_type: IonType, prior: Prior | None, threa
     chances, charge = np.empty((len(KINDS), len(matches))), charge_of(ion_type)
     # The rows of a peak all have its mass.
     starts = np.flatnonzero(np.diff(matches.peak, prepend=-1))
-    sizes = np.diff(starts, append=len(matches))
+    even = np.repeat(2 * np.arange(len(starts)), np.diff(starts, append=len(matches)))
     mass = matches.calculated_mz[starts] * max(abs(charge), 1)
     for chance, kind in zip(chances, KINDS, strict=True):
         counts, own_charge, own_mass, is_odd = matches.counts, charge, mass, matches.is_radical
@@ -51,11 +50,13 @@ def _of_one_type(matches: Matches, ion_type: IonType, prior: Prior | None, threa
             own_charge, own_mass = 0, (mass - change) / ion_type.molecules
             counts = matches.molecules()
             is_odd = has_odd_protons(counts, matches.elements)
-        log = log_chance(counts, matches.elements, kind, own_charge, prior, threads)
-        density = log_mass_density(np.maximum(own_mass, 1), matches.elements, kind, prior)
-        log -= np.repeat(density, sizes)
-        np.exp(np.maximum(log, _LEAST_LOG_CHANCE, out=log), out=chance)
-        chance *= _parity_factors(kind, own_charge)[is_odd.view(np.uint8)]
+        # For each peak, what multiplies the chance of an even and of an odd number of electrons.
+        scale = (
+            _parity_factors(kind, own_charge)
+            / density_of(own_mass, matches.elements, kind, prior)[:, None]
+        )
+        found = chance_of(counts, matches.elements, kind, own_charge, prior, threads)
+        np.multiply(found, scale.ravel().take(even + is_odd), out=chance)
     return chances
 
 

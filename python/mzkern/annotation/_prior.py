@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mzkern._core import annotation as _native
-from mzkern._typing import Doubles
+from mzkern._typing import Doubles, Floats
 from mzkern.annotation._chemistry import ALKALI_METALS, oxidation_states
 from mzkern.annotation._matter import complex_matter
 from mzkern.annotation._mixture import HETEROATOMS, Mixture, mass_density
@@ -42,6 +42,8 @@ _IMBALANCE_COST, _MOST_IMBALANCE_COST = 1.5, 9.0
 # A cluster has about this many atoms, and its mass this log-logistic scale.
 _CLUSTER_ATOMS, _CLUSTER_MASS_SCALE = 6.0, 0.7
 _LABEL_COST = 1.0
+_MOST_COST = 100.0  # so that products of chances stay above 0
+_MASSES = np.geomspace(1, 1e6, 4000)  # at which the densities are tabulated
 _LONGEST_TABLE = 256
 _SEARCHES_KEPT = 64
 
@@ -79,20 +81,23 @@ def log_prior(
 
     With a ``charge``, a molecule is taken to have gained or lost that many protons.
     """
-    mass = np.maximum(counts @ np.array([nuclide(symbol).mass for symbol in elements]), 1.0)
-    grid = np.geomspace(1, mass.max(initial=2.0), 200)
-    density = np.interp(mass, grid, log_mass_density(grid, elements, kind, prior))
-    return log_chance(counts, elements, kind, charge, prior, threads) - density
+    mass = counts @ np.array([nuclide(symbol).mass for symbol in elements])
+    chance = chance_of(counts, elements, kind, charge, prior, threads)
+    return np.log(chance / density_of(mass, elements, kind, prior))
 
 
-def log_mass_density(
-    mass: Doubles, elements: Sequence[str], kind: Kind, prior: Prior | None
-) -> Doubles:
-    """Return the logarithm of the share of a kind's formulas in a Da around each mass."""
+def density_of(mass: Doubles, elements: Sequence[str], kind: Kind, prior: Prior | None) -> Doubles:
+    """Return the share of a kind's formulas in a Da around each mass."""
     if kind == "cluster":
         typical = _CLUSTER_ATOMS * np.mean([nuclide(symbol).mass for symbol in elements])
-        return np.log(mass_density(mass, math.log(typical), _CLUSTER_MASS_SCALE))
-    return np.log(_mixture(kind, prior).density_at(mass))
+        return mass_density(np.maximum(mass, 1), math.log(typical), _CLUSTER_MASS_SCALE)
+    place = np.log(np.clip(mass, 1, _MASSES[-1])) / math.log(_MASSES[1])
+    return _densities(_mixture(kind, prior))[np.rint(place).astype(np.intp)]
+
+
+@functools.lru_cache(maxsize=_SEARCHES_KEPT)
+def _densities(mixture: Mixture) -> Doubles:
+    return mixture.density_at(_MASSES)
 
 
 def _mixture(kind: Kind, prior: Prior | None) -> Mixture:
@@ -102,7 +107,7 @@ def _mixture(kind: Kind, prior: Prior | None) -> Mixture:
     return prior.molecule if kind == "molecule" else prior.fragment
 
 
-def log_chance(
+def chance_of(
     counts: NDArray[np.integer[Any]],
     symbols: Sequence[str],
     kind: Kind,
@@ -110,17 +115,21 @@ def log_chance(
     prior: Prior | None,
     threads: int,
 ) -> Doubles:
-    """Return ln P(formula) among all formulas of a kind, of any mass."""
+    """Return P(formula) among all formulas of a kind, of any mass."""
     atoms, elements, labels = _by_element(counts, tuple(symbols))
-    score = np.empty(len(atoms))
-    if kind == "cluster":
-        _native.score_costs(atoms, *_cluster_costs(elements, charge), score, threads)
-    else:
-        protons = 0 if kind == "fragment" else charge
-        _native.score_costs(atoms, *_organic_costs(elements, kind, protons), score, threads)
+    protons = 0 if kind == "fragment" else charge
+    is_cluster, chance = kind == "cluster", np.empty(len(atoms))
+    costs = (
+        _cluster_costs(elements, charge) if is_cluster else _organic_costs(elements, kind, protons)
+    )
+    _native.score_costs(atoms, *costs, chance, threads)
+    if labels is not None:
+        chance -= _LABEL_COST * labels
+    np.exp(np.maximum(chance, -_MOST_COST, out=chance), out=chance)
+    if not is_cluster:
         tables = _mixture_tables(_mixture(kind, prior), elements, protons)
-        _native.add_mixture(atoms, *tables, score, threads)
-    return score if labels is None else score - _LABEL_COST * labels
+        _native.apply_mixture(atoms, *tables, chance, threads)
+    return chance
 
 
 def _by_element(
@@ -142,10 +151,10 @@ def _by_element(
 @functools.lru_cache(maxsize=_SEARCHES_KEPT)
 def _mixture_tables(
     mixture: Mixture, elements: tuple[str, ...], protons: int
-) -> tuple[int, tuple[Doubles, Doubles, Doubles], list[tuple[int, Doubles, Doubles]], Doubles]:
+) -> tuple[int, tuple[Floats, Floats, Floats], list[tuple[int, Floats, Floats]], Floats]:
     fitted = [(column, each) for column, each in enumerate(elements) if each in HETEROATOMS]
     odds = [(column, *_element_tables(mixture, each)) for column, each in fitted]
-    dbe_weights = np.array([*twice_dbe_weights(elements), 2 + protons]) / 2
+    dbe_weights = np.array([*twice_dbe_weights(elements), 2 + protons], np.float32) / 2
     return elements.index("C"), mixture.by_carbon, odds, dbe_weights
 
 
@@ -155,7 +164,7 @@ _element_tables = functools.lru_cache(maxsize=_SEARCHES_KEPT)(Mixture.tables_of)
 @functools.lru_cache(maxsize=_SEARCHES_KEPT)
 def _organic_costs(
     elements: tuple[str, ...], kind: Kind, protons: int
-) -> tuple[Doubles, Doubles, Doubles]:
+) -> tuple[Floats, Floats, Floats]:
     by_count = np.zeros((len(elements), _LONGEST_TABLE))
     for costs, element in zip(by_count, elements, strict=True):
         if element not in ("C", "H", *HETEROATOMS):
@@ -169,11 +178,11 @@ def _organic_costs(
         [*_MISSING_BOND_COST * missing_bonds, np.inf],
         [*_MISSING_OXYGEN_COST * missing_oxygen, _MOST_PHOSPHATE_COST],
     ]
-    return by_count, np.zeros(len(elements) + 1), np.array(rules)
+    return _singles(by_count), _singles([0] * (len(elements) + 1)), _singles(rules)
 
 
 @functools.lru_cache(maxsize=_SEARCHES_KEPT)
-def _cluster_costs(elements: tuple[str, ...], charge: int) -> tuple[Doubles, Doubles, Doubles]:
+def _cluster_costs(elements: tuple[str, ...], charge: int) -> tuple[Floats, Floats, Floats]:
     atoms = np.arange(1, _LONGEST_TABLE)
     by_count = np.tile(np.log(np.append(1.0, atoms * (atoms + 1.0))), (len(elements), 1))
     if "H" in elements:  # an ion with many is organic, and has priors of its own
@@ -188,4 +197,8 @@ def _cluster_costs(elements: tuple[str, ...], charge: int) -> tuple[Doubles, Dou
         [*_IMBALANCE_COST * np.append(lowest, -charge), _MOST_IMBALANCE_COST],
         [*_IMBALANCE_COST * np.append(-highest, charge), _MOST_IMBALANCE_COST],
     ]
-    return by_count, np.array(by_variety), np.array(rules)
+    return _singles(by_count), _singles(by_variety), _singles(rules)
+
+
+def _singles(values: Any) -> Floats:
+    return np.array(values, np.float32)

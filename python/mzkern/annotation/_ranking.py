@@ -15,12 +15,12 @@ from mzkern._typing import Doubles
 from mzkern.annotation._assignments import Assignments
 from mzkern.annotation._calibration import Calibration
 from mzkern.annotation._chance import Scope
+from mzkern.annotation._evidence import ASSUMED_SPREAD
 from mzkern.annotation._isotopes import PeakIndex, isotope_factor
 from mzkern.annotation._matches import Matches
 from mzkern.annotation._plausibility import plausibility
 from mzkern.annotation._prior import Prior
 from mzkern.annotation._recalibration import calibration_for
-from mzkern.annotation._scores import ASSUMED_SPREAD
 from mzkern.annotation._search import MAX_CANDIDATES, Search
 from mzkern.annotation._table import Progress, rank_matches
 from mzkern.formula import Adduct, ElementBounds, hill_formulas
@@ -90,16 +90,16 @@ def rank_formulas(
         offered = offered[offered != place]
     index = index_of(peaks, calibration, ppm, da)
 
-    mz = index.mz
+    mz, sizes = index.mz, None
     if place is not None:
         own = ions.find(mz[[place]], ppm[place], da[place], max_candidates)
         others = rest.find(mz[offered], ppm[offered], da[offered], max_candidates)
         matches, _ = Matches.merge([own.at_peaks(np.array([place])), others.at_peaks(offered)])
-    elif best is not None and (total := int(ions.count(mz, ppm, da).sum())) > _HELD:
+    elif best is not None and (sizes := ions.count(mz, ppm, da)).sum() > _HELD:
         keep = _sifter(
             index, max(best, _LEAST_HELD_A_PEAK, _HELD // len(mz)), prior, threads, progress
         )
-        matches = ions.sift(mz, ppm, da, max_candidates, keep, total)
+        matches = ions.sift(mz, ppm, da, max_candidates, keep, int(sizes.sum()))
     else:
         matches = ions.find(mz, ppm, da, max_candidates)
     ranked, source = rank_matches(
@@ -109,6 +109,7 @@ def rank_formulas(
         index,
         [Scope(offered, offered, rest.around)],
         isotopologues=isotopologues,
+        sizes=sizes,
         best=best,
         precursor=place,
         prior=prior,

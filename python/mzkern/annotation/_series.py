@@ -53,20 +53,22 @@ class Relatives:
     ) -> None:
         rows, self._threads = len(matches), threads
         offsets = np.append(offsets, rows + offsets_of(decoys.matches.peak, decoys.windows)[1:])
-        both = Matches.join([matches, decoys.matches])
-        counts, elements = both.counts, both.elements
+        others = Matches.join([matches.take(offsets[:0]), decoys.matches])  # in the same columns
+        if others.elements != matches.elements or others.ion_types != matches.ion_types:
+            matches = Matches.join([others.take(offsets[:0]), matches])
+        counts, elements = np.concatenate([matches.counts, others.counts]), others.elements
         keys = keys_of(counts, elements, threads=threads)
-        if len(both.ion_types) > 1:
-            keys += both.charges.astype(np.uint64) * _SALT
+        if len(others.ion_types) > 1:
+            keys += np.append(matches.charges, others.charges).astype(np.uint64) * _SALT
         self._homologues = _native.Homologues(keys, _steps(elements))
         family = keys_of(counts, elements, without=("C", "H", "O"), threads=threads)
-        family += np.append(matches.is_radical, decoys.matches.is_radical) * _SALT
-        ratios = np.array([both.column_of(nuclide(element)) for element in "CHNO"])
+        family += np.append(matches.is_radical, others.is_radical) * _SALT
+        ratios = np.array([others.column_of(nuclide(element)) for element in "CHNO"])
         expected = np.append(expected, np.zeros(len(decoys.matches)))
         self._sample = _native.Sample(offsets, counts, family, ratios, expected)
-        several = sum(isinstance(each, Adduct) for each in both.ion_types) > 1
-        self._molecules = _Molecules(both) if several else None
-        self._belief, self._factor = np.zeros(len(both)), np.ones(len(both))
+        several = sum(isinstance(each, Adduct) for each in others.ion_types) > 1
+        self._molecules = _Molecules(Matches.join([matches, others])) if several else None
+        self._belief, self._factor = np.zeros(len(counts)), np.ones(len(counts))
         self.factor, self.decoy_factor = self._factor[:rows], self._factor[rows:]
 
     def weigh(self, belief: Doubles) -> None:

@@ -14,7 +14,8 @@ from mzkern.annotation._chance import Scope
 from mzkern.annotation._isotopes import PeakIndex
 from mzkern.annotation._matches import Matches, charge_of
 from mzkern.annotation._prior import Prior
-from mzkern.annotation._scores import CHANCE_ISOTOPOLOGUE, score_candidates
+from mzkern.annotation._scores import score_candidates
+from mzkern.annotation._weighing import CHANCE_ISOTOPOLOGUE
 from mzkern.formula import hill_formulas
 from mzkern.signals import PeakList
 
@@ -33,16 +34,22 @@ def rank_matches(
     *,
     isotopologues: bool,
     threads: int,
+    sizes: Integers | None = None,
     best: int | None = None,
     precursor: int | None = None,
     prior: Prior | None = None,
     progress: Progress | None = None,
 ) -> tuple[Assignments, Integers]:
-    """Rank matches. Also return the row of ``matches`` that each ranked row comes from."""
+    """Rank matches. Also return the row of ``matches`` that each ranked row comes from.
+
+    ``sizes`` has each peak's number of matches, if ``matches`` holds only some of them.
+    """
+    offsets = offsets_of(matches.peak, len(index))
     scores = score_candidates(
         matches,
         index,
         scopes,
+        sizes=np.diff(offsets) if sizes is None else sizes,
         precursor=precursor,
         prior=prior,
         threads=threads,
@@ -54,7 +61,7 @@ def rank_matches(
         score += parts[name]
     # The runner-up tells whether the first is in a tie.
     most = len(matches) if best is None else min(max(best, 2), len(matches))
-    source = _native.order_rows(offsets_of(matches.peak, len(index)), score, most, threads)
+    source = _native.order_rows(offsets, score, most, threads)
     groups, score = Groups(matches.peak[source]), score[source]
     is_near = score > groups.spread(score[groups.starts] - _NEAR_TIE)
     has_rival = np.append(is_near, False)[groups.starts + 1] & (groups.sizes > 1)
