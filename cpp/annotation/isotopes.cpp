@@ -14,7 +14,7 @@ constexpr double kCrowdingSpan = 0.05, kLeastChance = 0.02;
 // Weaker isotopologues, as a share of the limit, are no evidence and only cost time.
 constexpr double kLeastHeight = 0.15;
 // A list more often ends for want of peaks than because the scan does.
-constexpr double kRecordedPastEnd = 0.85;
+constexpr double kRecordedPastEnd = 0.95;
 
 // What the list shows one swap away from a peak.
 struct Place {

@@ -123,6 +123,8 @@ class RealShare:
 
     def odds_against(self, ratio: Doubles) -> Doubles:
         """Return the prior odds against each of ``peaks``, from all their likelihood ratios."""
+        if not len(ratio):
+            return ratio
         fits = np.log1p(_SHARES * (ratio[self._voters, None] - 1))
         by_range = np.add.reduceat(fits, self._starts)
         likelihood = np.exp(by_range - by_range.max(axis=1, keepdims=True))
