@@ -163,10 +163,10 @@ def test_memory_stays_far_below_ions_squared():
     assert most < ions**2 / 8  # less than a bit a pair
 
 
-def test_the_papers_case():
+def test_the_papers_case_over_20_seeds():
     from sklearn.metrics import adjusted_rand_score
 
-    for seed in range(6):
+    for seed in range(20):
         run = simulate.ambient_run(seed=seed)
         result = analyse(run.traces)
         analyte = run.compound >= 0

@@ -100,7 +100,7 @@ class _Pools:
         return self._is_high(group) and bool(tops[0] > tops[1])
 
     def is_lighter(self, group: int, other: int) -> bool:
-        return bool(self._heaviest[group] < self._heaviest[other])
+        return bool(self._heaviest[group] < self._traces.mz[self.heads[other]])
 
     def _is_high(self, group: int) -> bool:
         return bool(self._traces.top[self.heads[group]] > self._least_saturated)
