@@ -10,7 +10,7 @@ namespace mzkern::correlation {
 namespace {
 
 // A whole inverse transform takes as long as about this many multiply-adds here, for each scan.
-constexpr double kWholeCostPerScan = 60;
+constexpr double kWholeCostPerScan = 18;
 // The spectra of all ions are held at once: up to 1 GB of doubles.
 constexpr double kMostValues = 1 << 27;
 // Segments that are longer than this many margins gain nothing more.

@@ -7,7 +7,6 @@
 
 #include "unmixing/dense_loops.hpp"
 #include "unmixing/gram_active_set.hpp"
-#include "unmixing/lane_solvers.hpp"
 
 namespace mzkern::unmixing {
 namespace {
@@ -15,10 +14,12 @@ namespace {
 // The far tails of a peak count for nothing in a unit column, but their products are subnormal,
 // and those take a processor a hundred times as long.
 constexpr double kNegligible = 1e-100;
-// A round of pivoting costs the cube of the variables, and an active set less from here on.
-constexpr Index kMostPivotingVariables = 48;
+// A round of pivoting costs the cube of all variables, and an active set that of the positive ones.
+// So pivoting is faster for few variables, or if most are positive, until it outgrows the cache.
+constexpr Index kAlwaysPivotingVariables = 48, kMostPivotingVariables = 256;
+constexpr double kDenseShare = 0.45;
 // Up to this size, pivoting pays even with most lanes idle.
-constexpr Index kFewVariables = 8;
+constexpr Index kFewVariables = 16, kLeastPivotingTargets = 16;
 // A Gram matrix of 512 MB.
 constexpr Index kMostGramVariables = 8192;
 // One orthogonal solution takes about as long as this many rows of the Gram matrix.
@@ -63,9 +64,15 @@ Design::Design(const Data& columns, const Data& targets, std::optional<Index> li
   if (variables > std::min(kMostGramVariables, kGramRowsPerTarget * targets_)) return;
   form_gram(executor);
   basis.emplace(targets, unit_columns);
+}
 
-  const bool fills_lanes = variables <= kFewVariables || targets_ >= kLaneGroup;
-  if (variables > std::min(length, kMostPivotingVariables) || !fills_lanes) return;
+bool Design::suits_pivoting(double positive_share) const {
+  if (!gram || variables > std::min(length, kMostPivotingVariables)) return false;
+  if (variables > kFewVariables && targets_ < kLeastPivotingTargets) return false;
+  return variables <= kAlwaysPivotingVariables || positive_share >= kDenseShare;
+}
+
+void Design::try_pivoting() {
   if (!(equations.emplace(gram, Rule{}).error_growth() <= kMostErrorGrowth)) equations.reset();
 }
 

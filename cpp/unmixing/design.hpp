@@ -29,6 +29,11 @@ class Design {
  public:
   Design(const Data& columns, const Data& targets, std::optional<Index> limit, Executor& executor);
 
+  // Whether block pivoting could pay, given solutions in which that share of variables is positive.
+  bool suits_pivoting(double positive_share) const;
+  // Sets `equations` if A is well conditioned.
+  void try_pivoting();
+
   // Made when it is first needed. Null if it would not pay.
   const ThinQr* qr(Executor& executor) const;
 

@@ -1,5 +1,5 @@
 // Each right-hand side takes the first route that proves exact for it:
-//   1. A is small and well conditioned: block pivoting, a problem to a vector lane.
+//   1. A is well conditioned, and small or x dense: block pivoting, a problem to a vector lane.
 //   2. The active-set method on A's Gram matrix.
 //   3. A is tall: its QR factorisation once, then the active-set method on R and Q'b.
 //   4. Otherwise, and for a b near overflow or underflow: the active-set method on A and b.
@@ -176,13 +176,30 @@ class PanelSolver {
   std::optional<ActiveSet> reduced_, direct_;
 };
 
+// Solves the first few problems to see how many of their variables are positive.
+double positive_share(const Design& design, const Data& targets, Executor& executor) {
+  const Range first = Range{0, targets.items}.piece(0, 2);
+  const OwnedTile x(design.variables, first.count);
+  std::vector<double> residual_norms(first.count);
+  PanelSolver(design, targets, first.count, executor).solve(first, x, residual_norms.data());
+  Index positive = 0;
+  for (Index j = 0; j < x.rows; ++j) {
+    positive += std::count_if(x.row(j), x.row(j) + x.columns, [](double each) { return each > 0; });
+  }
+  return double(positive) / (x.rows * x.columns);
+}
+
 }  // namespace
 
 void nnls(const Data& columns, const Data& targets, std::optional<Index> step_limit, Tile x,
           double* residual_norms, Executor& executor) {
   // One by one, a few problems are already worth a thread.
   constexpr Index kSlowPanelItems = 32, kSlowVariables = 16;
-  const Design design(columns, targets, step_limit, executor);
+  Design design(columns, targets, step_limit, executor);
+  if (design.suits_pivoting(0) || (design.suits_pivoting(1) && design.suits_pivoting(positive_share(
+                                                                   design, targets, executor)))) {
+    design.try_pivoting();
+  }
   const bool is_quick = design.equations || (design.basis && design.variables < kSlowVariables);
   const Schedule schedule =
       is_quick ? Schedule(targets, design.variables, Schedule::Reads::once, executor)

@@ -149,6 +149,14 @@ def test_of_equal_columns_the_same_is_used_as_in_scipy(isa):
     assert_allclose(nnls(a, b)[0], scipy.optimize.nnls(a, b)[0])
 
 
+def test_dense_and_sparse_solutions_in_one_call(isa):
+    rng = np.random.default_rng(2)
+    a, truth = rng.normal(size=(150, 60)), rng.uniform(size=(60, 20))
+    truth[5:, 10:] = 0
+    for x in (truth, truth[:, ::-1]):
+        assert_allclose(nnls(a, a @ x)[0], x, atol=1e-11)
+
+
 def test_a_dense_solution_in_many_variables():
     rng = np.random.default_rng(2)
     a, b = rng.normal(size=(280, 260)), rng.normal(size=(280, 4))
