@@ -1,7 +1,7 @@
 """Sweep each kernel's sizes by powers of two: ``python bench/studies/sizes.py [WORD...]``.
 
-A line gives the CPU time at each size in milliseconds. A ``!`` marks a cliff: a step that costs over
-half as much again as the kernel's order of growth explains. Words choose lines by their titles.
+A line gives the CPU time at each size in milliseconds. A ``!`` marks a cliff: a step that costs
+half as much again as the order of growth explains. Words choose lines by their titles.
 """
 
 import os
