@@ -17,6 +17,11 @@ constexpr double kMostRefinableGrowth = 1e9;
 constexpr int kRefinements = 2;
 // SciPy's limit. Beyond it the steps are probably going round in rounding error.
 constexpr Index kStepsPerVariable = 3;
+// Once an update of all descents takes this many products, several admissions share one.
+constexpr Index kLeastProductsToHasten = 2'000;
+constexpr int kRunnersUp = 5;
+// A runner-up that has lost more of its descent was mostly explained by those before it.
+constexpr double kLeastShareLeft = 0.6;
 constexpr Index kFirstRoom = 32;
 // Steps that touch fewer values are too short to be worth a look at the clock.
 constexpr Index kCheckpointSize = 100'000;
@@ -45,12 +50,10 @@ bool GramActiveSet::solve(ConstTile cross, double target_norm, const ReadTarget&
                           Tile x) {
   for (Index j = 0; j < gram_.rows; ++j) cross_[j] = cross(j, 0);
   target_norm_ = target_norm;
-  fill({inverse_.data, count(), padded_count(), inverse_.stride}, 0.0);
-  passive_.clear();
-  gram_rows_.clear();
-  candidates_.reset();
-
-  if (!descend() || !confirm(read_target)) return false;
+  // The order of admissions matters only if the solution may not be unique.
+  bool is_solved = descend(true);
+  if (has_strayed_ && (!is_solved || has_doubt())) is_solved = descend(false);
+  if (!is_solved || !confirm(read_target)) return false;
   for (Index j = 0; j < gram_.rows; ++j) x(j, 0) = 0;
   for (Index place = 0; place < count(); ++place) x(passive_[place], 0) = x_[place];
   return true;
@@ -74,8 +77,14 @@ double GramActiveSet::error_growth() const {
   return trace;
 }
 
-// Goes on until no variable can be admitted. False if rounding has taken over.
-bool GramActiveSet::descend() {
+// Goes from zero until no variable can be admitted. False if rounding has taken over.
+bool GramActiveSet::descend(bool may_hasten) {
+  fill({inverse_.data, count(), padded_count(), inverse_.stride}, 0.0);
+  passive_.clear();
+  gram_rows_.clear();
+  candidates_.reset();
+  has_strayed_ = false;
+
   int corrections = 0;
   for (Index step = 0; step <= kStepsPerVariable * gram_.rows + kMostCorrections; ++step) {
     if (count() * gram_.rows > kCheckpointSize) executor_.checkpoint();
@@ -84,6 +93,7 @@ bool GramActiveSet::descend() {
     const double least = is_settled ? noise : kMagnification * drift;
     const Index best = candidates_.steepest(descents_, least, std::max(noise, drift));
     if (best >= 0 && admit(best)) {
+      if (may_hasten && count() * gram_.rows >= kLeastProductsToHasten) admit_runners_up(least);
       corrections = 0;
       continue;
     }
@@ -93,6 +103,21 @@ bool GramActiveSet::descend() {
     correct(gathered_);
   }
   return false;
+}
+
+// Tries the variables that were next steepest, and brings only their own descents up to date.
+void GramActiveSet::admit_runners_up(double least) {
+  for (int tried = 0; tried < kRunnersUp; ++tried) {
+    const Index next = candidates_.steepest(descents_, least, 0);
+    if (next < 0) return;
+    double descent = cross_[next];
+    for (Index place = 0; place < count(); ++place) descent -= x_[place] * gram_rows_[place][next];
+    if (descent > kLeastShareLeft * descents_[next]) {
+      descents_[next] = descent;
+      has_strayed_ |= admit(next);
+    }
+    descents_[next] = 0;
+  }
 }
 
 // Returns the largest descent of a passive variable, which only rounding keeps from zero.
@@ -111,8 +136,7 @@ void GramActiveSet::apply_inverse(const double* values, double* out) const {
 
 // Sets the direction to what the passive variables must do to offset a unit of this one.
 void GramActiveSet::regress(Index variable) {
-  const double* row = gram_.row(variable);
-  for (Index place = 0; place < count(); ++place) gathered_[place] = row[passive_[place]];
+  for (Index place = 0; place < count(); ++place) gathered_[place] = gram_rows_[place][variable];
   apply_inverse(gathered_, direction_);
 }
 
@@ -205,13 +229,19 @@ bool GramActiveSet::is_in_doubt(Index variable, double least) const {
          (descents_[variable] != 0 || cross_[variable] != 0);
 }
 
+bool GramActiveSet::has_doubt() const {
+  const double least = kMagnification * rounding();
+  for (Index j = 0; j < gram_.rows; ++j) {
+    if (is_in_doubt(j, least)) return true;
+  }
+  return false;
+}
+
 // Where the Gram matrix cannot prove the solution, refines and proves it with A and b themselves.
 bool GramActiveSet::confirm(const ReadTarget& read_target) {
   const double growth = error_growth(), least = kMagnification * rounding();
   if (!(growth <= kMostRefinableGrowth)) return false;
-  bool any_doubt = false;
-  for (Index j = 0; j < gram_.rows; ++j) any_doubt |= is_in_doubt(j, least);
-  if (!any_doubt && growth <= kMostErrorGrowth) return true;
+  if (growth <= kMostErrorGrowth && !has_doubt()) return true;
 
   read_target(target_);
   for (int round = 0; round < kRefinements; ++round) {

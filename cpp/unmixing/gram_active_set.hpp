@@ -41,7 +41,8 @@ class GramActiveSet {
   double rounding() const;
   double error_growth() const;
 
-  bool descend();
+  bool descend(bool may_hasten);
+  void admit_runners_up(double least);
   double update_descents();
   void apply_inverse(const double* values, double* out) const;
   void regress(Index variable);
@@ -52,6 +53,7 @@ class GramActiveSet {
   void make_room();
 
   bool is_in_doubt(Index variable, double least) const;
+  bool has_doubt() const;
   bool confirm(const ReadTarget& read_target);
   double distance_from(const double* target, const double* weights);
 
@@ -61,6 +63,7 @@ class GramActiveSet {
   Executor& executor_;
   Candidates candidates_;
   double target_norm_ = 0;
+  bool has_strayed_ = false;  // from Lawson and Hanson's order of admissions
 
   // What follows is in the order of `passive_`, and the inverse is zero beyond it.
   std::vector<Index> passive_;

@@ -144,6 +144,14 @@ def test_dependent_columns_give_scipys_solution(isa, rows, variables, bound, is_
     assert_allclose(x.T, [scipy.optimize.nnls(a, column)[0] for column in b.T], atol=1e-8)
 
 
+@pytest.mark.parametrize("mixed", [5, 300])
+def test_a_large_library_gives_scipys_solution_whether_it_is_unique_or_not(isa, mixed):
+    rng = np.random.default_rng(0)
+    a = library(rng, 80, 300)
+    b = a[:, :mixed] @ rng.uniform(size=(mixed, 3)) + 0.01 * rng.normal(size=(80, 3))
+    assert_allclose(nnls(a, b)[0].T, [scipy.optimize.nnls(a, each)[0] for each in b.T], atol=1e-8)
+
+
 def test_of_equal_columns_the_same_is_used_as_in_scipy(isa):
     a, b = np.eye(3)[:, [0, 0, 1, 2, 1]], np.array([1.0, 2, 3])
     assert_allclose(nnls(a, b)[0], scipy.optimize.nnls(a, b)[0])
