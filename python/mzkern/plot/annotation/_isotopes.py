@@ -16,7 +16,11 @@ _LEAST_PPM = 5.0
 
 def isotope_chart(best: Assignments) -> tuple[Chart, list[str]]:
     """Return the chart for rows of one formula a peak, and a note for each that it omits."""
-    rows, formulas = tallest(best.intensity, MOST_PATTERNS), best.formulas()
+    # An isotopologue is shown within the pattern of its parent's formula.
+    by_peak = dict(zip(best.peak.tolist(), best.formulas(), strict=True))
+    owners_of = zip(best.parent[best.peak].tolist(), best.peak.tolist(), strict=True)
+    formulas = [by_peak.get(parent, by_peak[peak]) for parent, peak in owners_of]
+    rows = tallest(best.intensity, MOST_PATTERNS)
     charges = best.charges.tolist()
     patterns = [
         Formula(formulas[row], charges[row]).isotope_pattern(threshold=_FAINTEST) for row in rows
@@ -27,7 +31,7 @@ def isotope_chart(best: Assignments) -> tuple[Chart, list[str]]:
     heights = PerRow.of(
         [
             pattern.intensity / pattern.intensity[np.abs(pattern.mz - mz).argmin()]
-            for pattern, mz in zip(patterns, best.calculated_mz[rows], strict=True)
+            for pattern, mz in zip(patterns, best.searched_mz[rows], strict=True)
         ]
     )
     mz = np.asarray(lines.values)

@@ -27,7 +27,7 @@ _CANDIDATES_A_PEAK = 20
 _SURE = 0.9
 _OF_PEAKS = (
     *("class", "mz", "intensity", "formula", "adduct", "probability", "error_ppm", "dbe"),
-    *("ambiguous", "isotopologue", "annotation", "label"),
+    *("ambiguous", "isotopologue_of", "annotation", "label"),
 )
 _NOT_OF_CANDIDATES = (
     *("class", "mz", "intensity", "charge", "recalibrated_mz", "label"),
@@ -91,10 +91,18 @@ def peak_explorer(
     }
     starts, stops = (np.searchsorted(listed.peak, best.peak, side) for side in ("left", "right"))
     columns, (chart, notes) = best.to_columns(), isotope_chart(best)
+    # An isotopologue's own first formula is a chance match.
+    is_marked = columns["isotopologue"] != ""
+    names = np.where(is_marked, columns["isotopologue"], columns["formula"]).tolist()
+    columns |= {"formula": names, "ambiguous": best.ambiguous & ~is_marked}
+    for title in ("probability", "error_ppm", "dbe"):
+        columns[title] = np.where(
+            is_marked & (names != np.array(best.formulas())), np.nan, columns[title]
+        )
     explorer = Explorer(
         "peaks" if len(best) == total else "tallest peaks",
         {title: columns[title] for title in _OF_PEAKS if title in columns},
-        [f"m/z {mz:.4f}: {name}" for mz, name in zip(best.mz, columns["formula"], strict=True)],
+        [f"m/z {mz:.4f}: {name}" for mz, name in zip(best.mz, names, strict=True)],
         [chart],
         [Details(f"Its first {most} candidates", candidates, starts, stops)],
         notes,

@@ -104,12 +104,12 @@ def _spectra(links: Links) -> Explorer:
         "probability": spectra["probability"],
         "best candidate": best["neutral_formula"].fillna("").where(stated == "", ""),
         "m/z": best["mz"],
+        "why none is stated": spectra["reason"],
         "ions seen": best["ions_seen" if "ions_seen" in best else "partners"],
         "peaks": spectra["peaks"],
-        "why none is stated": spectra["reason"],
     }
     titles = [
-        f"{name} at {time:.3f} min: {formula or 'no formula is stated'}"
+        f"Spectrum {name} at {time:.3f} min: {formula or 'no formula is stated'}"
         for name, time, formula in zip(names, times, stated, strict=True)
     ]
     ends = spectra["candidates"].cumsum().to_numpy()

@@ -14,8 +14,8 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
-_MASS_TITLE = re.compile(r"m/z|(?<![a-z])mz(?![a-z])")
-_AXIS_TITLE = re.compile(r"apex|time|start|end\b|low|high")
+_MASS_TITLE = re.compile(r"m/z|(?<![a-z])mz(?![a-z])|isotopologue_of")
+_AXIS_TITLE = re.compile(r"apex|time|start|(?<![a-z])(end|low|high)(?![a-z])")
 
 
 def digits_for(title: str) -> int:

@@ -94,7 +94,8 @@ function viewOfPeaks(plot, peaks, [low, high]) {
   for (const [place, { mz, height, text }] of seen.slice(0, 400).entries()) {
     if (boxes.length === LABEL.most || Math.abs(height) < LABEL.lowest * (top - bottom)) break;
     const label = labelOf(mz, text);
-    const box = { x: across(mz), y: height * perUnit, half: (label.length * LABEL.characterWidth) / 2 };
+    const half = (label.length * LABEL.characterWidth) / 2;
+    const box = { x: Math.min(Math.max(across(mz), half), width - half), y: height * perUnit, half };
     const onStick = (taller) =>
       taller.height * height > 0 && Math.abs(across(taller.mz) - box.x) < box.half &&
       Math.abs(taller.height - height) * perUnit > 2;
@@ -103,7 +104,7 @@ function viewOfPeaks(plot, peaks, [low, high]) {
     if (seen.slice(0, place).some(onStick) || boxes.some(onLabel)) continue;
     boxes.push(box);
     annotations.push({ x: mz, y: height, text: literal(label), showarrow: false, font: { size: 11 },
-                       yanchor: height > 0 ? "bottom" : "top" });
+                       yanchor: height > 0 ? "bottom" : "top", xshift: box.x - across(mz) });
   }
   return { range: [bottom, top], annotations };
 }
@@ -125,7 +126,8 @@ function layoutOf(chart, series, row, isLog) {
     margin: MARGIN, font: { size: 12 }, hovermode: "closest", barmode: "stack", showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11 } },
     modebar: { orientation: "v" },
-    xaxis: axis(chart.x_title), yaxis: { ...axis(chart.y_title), type: isLog ? "log" : "linear" },
+    xaxis: axis(chart.x_title), yaxis: { ...axis(chart.y_title), type: isLog ? "log" : "linear",
+                                         minorloglabels: "complete" },
     shapes: shapesOf(chart, row),
   };
   if (chart.is_image) {

@@ -66,7 +66,8 @@ function addTable(parent, columns, className = "table") {
 function addLine(body, columns, row, digits) {
   const line = element(body, "tr");
   for (const [title, cells] of columns) {
-    element(line, "td", { textContent: formatted(cells[row], digits.get(title)) });
+    const textContent = formatted(cells[row], digits.get(title));
+    element(line, "td", { textContent, title: textContent.length > 30 ? textContent : "" });
   }
   return line;
 }

@@ -146,6 +146,7 @@ def _classes(result: SimsResult) -> Explorer:
     names, peaks = result.names, result.peaks
     best, formulas = result.assignments.first(), np.full(len(peaks), "", dtype=object)
     formulas[best.peak] = best.formulas()
+    formulas = np.where(best.isotopologue != "", best.isotopologue, formulas)
     row, tints = result.peak_class % len(names), [class_color(result, name) for name in names]
     sticks = sticks_by_row(
         row, peaks.mz, peaks.intensity, len(names), text=formulas, tint=OfRow(tints)

@@ -52,6 +52,8 @@ def _add_choices(page: Report, result: Unmixing) -> None:
     else:
         fitted = f", of which {count} are fitted" * (result.rank != count)
         page.add_choice("Components", f"{result.rank} estimated{fitted}", "--components")
+    if result.pixels is None and result.axis_title == "scan":
+        page.add_choice("The rows are taken as", "a series, not as pixels", "--image-width")
     if result.noise_model:
         page.add_choice("Noise", result.noise_model, "--rank-method")
     if model := result.model:
@@ -106,7 +108,15 @@ def _components(result: Unmixing) -> Explorer:
     if result.pixels is not None:
         del columns["apex"]
     titles = [f"Component {number + 1}" for number in numbers]
-    return Explorer("components", columns, titles, charts, time="apex", ions=sticks.x)
+    return Explorer(
+        "components",
+        columns,
+        titles,
+        charts,
+        time="apex",
+        ions=sticks.x,
+        first=int(columns["share"].argmax()),
+    )
 
 
 def _own_profile(result: Unmixing) -> Chart:
