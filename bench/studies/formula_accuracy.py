@@ -23,7 +23,6 @@ SURE = 0.9
 BINS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1.001)
 SETS = {
     "MS2 precursors": sets.precursors,
-    "MS2 precursors, adduct given": lambda: sets.precursors(with_adduct=True),
     "CASMI precursors": sets.casmi_precursors,
     "OrbiSIMS gold and salt clusters": sets.gold_and_salt,
     "ToF-SIMS depth profiles": sets.depth_profiles,
@@ -118,7 +117,8 @@ if __name__ == "__main__":
     for name, make in SETS.items():
         if re.search("|".join(sys.argv[1:]), name):
             cases = list(make())
-            parts = [cases, moved(cases, together=False), moved(cases, together=True)]
+            some = cases[::8] if len(cases) > 100 else cases
+            parts = [cases, moved(some, together=False), moved(some, together=True)]
             tables[name], *_ = results = list(map(first_rows, parts))
             print_row(name, *results)
             if name.startswith("MS2"):

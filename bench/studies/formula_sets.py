@@ -27,22 +27,21 @@ Case = tuple[PeakList, dict[int, str], dict[str, Any]]
 """Peaks, the true formula of some of them, and the search."""
 
 
-def precursors(*, with_adduct: bool = False) -> Iterator[Case]:
+def precursors() -> Iterator[Case]:
     """MassBank's MS2 spectra of molecules under 600 Da, with a prior that saw none of them.
 
-    Without the adduct, sodium lies outside the bounds, and those ions are left out.
+    Sodium lies outside the bounds, and those ions are left out.
     """
     spectra = read_spectra(DATA / "massbank_ms2.msp.gz")
     prior, rng = fit_prior(without=[each.formula for each in spectra]), np.random.default_rng(0)
     for spectrum in spectra:
         molecule, adduct = Formula(spectrum.formula), Adduct(spectrum.adduct)
         ion = adduct.ion_of(molecule)
-        atoms = (molecule if with_adduct else ion).counts
+        atoms = ion.counts
         if molecule.mass >= 600 or any(n > WIDE.get(symbol, 0) for symbol, n in atoms.items()):
             continue
         peaks, place = _with_noise(spectrum, ion.mz, rng)
-        search = {"elements": WIDE, "ppm": 5, "prior": prior}
-        search |= {"adduct": adduct} if with_adduct else {"charge": adduct.charge}
+        search = {"elements": WIDE, "ppm": 5, "charge": adduct.charge, "prior": prior}
         yield peaks, {place: str(ion)}, search | {"precursor": peaks.mz[place]}
 
 

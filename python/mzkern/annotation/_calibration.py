@@ -12,7 +12,7 @@ from mzkern._typing import Booleans, Doubles
 if TYPE_CHECKING:
     import pandas as pd
 
-# How far the curve runs on past the outer calibrants, as a share of their span. Then it stays
+# How far the curve runs on past the outer known masses, as a share of their span. Then it stays
 # level, since a slope is known only as well as the span that it was measured over.
 _REACH = 0.5
 

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 import numpy as np
 
+from mzkern._progress import progress_bar
 from mzkern.cli._options import NOT_NEGATIVE, POSITIVE
 
 if TYPE_CHECKING:
     from mzkern.annotation import Assignments
 
 LIKELY = 0.9
+_ROWS_AT_ONCE = 50_000
 _SCORE_DECIMALS, _PROBABILITY_DECIMALS = 3, 4
 
 _OPTIONS = (
@@ -76,6 +78,18 @@ def with_short_scores(columns: Mapping[str, Any]) -> dict[str, Any]:
         elif title == "probability":  # downwards, so that a peak's rows never sum to more than 1
             short[title] = np.floor(values * 10**_PROBABILITY_DECIMALS) / 10**_PROBABILITY_DECIMALS
     return short
+
+
+def write_long_table(columns: Mapping[str, Any], stream: TextIO, *, header: bool = True) -> None:
+    """Write a table that may have millions of rows, and show the progress."""
+    from mzkern.io import write_table
+
+    rows = len(columns["mz"])
+    with progress_bar("writing", rows, "rows") as progress:
+        for first in range(0, max(rows, 1), _ROWS_AT_ONCE):
+            block = {title: each[first : first + _ROWS_AT_ONCE] for title, each in columns.items()}
+            write_table(block, stream, header=header and not first)
+            progress(min(first + _ROWS_AT_ONCE, rows))
 
 
 def sureness(ranked: "Assignments") -> str:

@@ -22,7 +22,13 @@ from mzkern.cli._options import COUNT, NOT_NEGATIVE, PATH, POSITIVE, threads_opt
 from mzkern.cli._output import OutputFile
 from mzkern.cli._reading import Reading, reading_options
 from mzkern.cli._reports import Page
-from mzkern.cli._searching import given_settings, search_options, sureness, with_short_scores
+from mzkern.cli._searching import (
+    given_settings,
+    search_options,
+    sureness,
+    with_short_scores,
+    write_long_table,
+)
 from mzkern.cli._workers import Workers, worker_options
 from mzkern.cli.commands._formula_library import rank_library
 from mzkern.formula import Rules, SearchTooLargeError
@@ -279,8 +285,6 @@ def _write(
     many: bool,
 ) -> None:
     """Write the tables as one. Of many files, one that fails does not stop the others."""
-    from mzkern.io import write_table
-
     failed, stream, titles = [], None, []
     with contextlib.ExitStack() as stack:
         for source, table in tables:
@@ -302,7 +306,7 @@ def _write(
                 _warn(f"{source}: the first file's table has no place for {', '.join(lost)}")
             columns = {title: columns.get(title, [""] * len(columns["mz"])) for title in titles}
             stream = stream or (stack.enter_context(target.open()) if target else sys.stdout)
-            write_table(columns, stream, header=is_first)
+            write_long_table(columns, stream, header=is_first)
             if target or not len(columns["mz"]):
                 click.echo(f"{source}: {summary}" if many else summary, err=not target)
     if failed:

@@ -9,6 +9,7 @@ import click
 import numpy as np
 
 from mzkern import plot
+from mzkern._atomic import open_text
 from mzkern._errors import InputError
 from mzkern._progress import progress_bar
 from mzkern.cli._batch import Batch, batch_options, run_batch
@@ -17,7 +18,13 @@ from mzkern.cli._job import Outcome
 from mzkern.cli._options import COUNT, NOT_NEGATIVE, PATH, input_files, output_folder, report_option
 from mzkern.cli._reading import Reading, reading_options_without
 from mzkern.cli._reports import Page
-from mzkern.cli._searching import given_settings, search_options, sureness, with_short_scores
+from mzkern.cli._searching import (
+    given_settings,
+    search_options,
+    sureness,
+    with_short_scores,
+    write_long_table,
+)
 from mzkern.cli.commands._sims_comparison import compare
 from mzkern.io import RUN_FORMATS, Source, open_source
 from mzkern.signals import SCALINGS, IonTraces, PeakList
@@ -199,7 +206,8 @@ def write_results(result: "SimsResult", folder: Path, source: str) -> Page:
         unassigned_columns,
     )
 
-    write_table(with_short_scores(result.assignments.to_columns()), folder / "assignments.csv")
+    with open_text(folder / "assignments.csv") as stream:
+        write_long_table(with_short_scores(result.assignments.to_columns()), stream)
     write_table(unassigned_columns(result), folder / "unassigned.csv")
     write_table(summary_columns(result), folder / "classes.csv")
     write_recipe(recipe_to_dict(result.recipe), folder / "recipe.toml")

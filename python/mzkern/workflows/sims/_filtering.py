@@ -28,6 +28,8 @@ from mzkern.workflows.sims._factors import Factors, factorize
 from mzkern.workflows.sims._recipe import Recipe
 from mzkern.workflows.sims._result import SimsResult
 
+_MANY_FORMULAS = 1_000_000  # take some seconds to rank and to write
+
 
 @dataclass(frozen=True)
 class _Taken:
@@ -129,6 +131,7 @@ def _take(kind: ChemicalClass, offered: Integers, all_mz: Doubles, recipe: Recip
     ppm = recipe.ppm_at(mz)
     try:
         matches, annotations = search_class(kind, mz, ppm, recipe.da, recipe.charge)
+        _announce(len(matches), len(mz))
         chance = decoy_rate(
             lambda decoys: has_match(kind, decoys, recipe.ppm_at(decoys), recipe.da, recipe.charge),
             mz,
@@ -147,6 +150,14 @@ def _take(kind: ChemicalClass, offered: Integers, all_mz: Doubles, recipe: Recip
             lambda probes, da: search_class(kind, probes, 0, da, recipe.charge)[0],
         ),
     )
+
+
+def _announce(formulas: int, peaks: int) -> None:
+    if formulas >= _MANY_FORMULAS:
+        _warn(
+            f"{formulas:,} formulas match, {formulas // peaks:,} a peak, so this will take a "
+            "while; to shorten it, use fewer elements, tighter bounds or a smaller tolerance"
+        )
 
 
 def _false_assignment_rates(ranked: Assignments, peak_class: Integers, classes: int) -> Doubles:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 LAYERS = ("overlayer", "between", "substrate", "no trend")
 _FEWEST_DEPTHS = 6
+_MOST_SCANS = 10_000  # a longer matrix without an axis is an image that was not declared
 # The interface is sought at so many even depths, and as many that crowd towards the surface.
 _TRIED_DEPTHS = 32
 _PARTS = 8  # an ion lies between if an inner one of so many parts stands out from both ends
@@ -61,13 +62,15 @@ class Layers(ShownAsTable):
 
 def has_depth(traces: Traces) -> bool:
     """Tell whether there are enough scans, or layers of an image, to show a trend."""
+    if traces.pixels is None and traces.axis_title == "scan" and len(traces.axis) > _MOST_SCANS:
+        return False
     return len(np.unique(_depths(traces))) >= _FEWEST_DEPTHS
 
 
 def sort_by_depth(traces: Traces) -> Layers:
     """Find the depth at which the ions change most, and sort them by what they do there."""
     if not has_depth(traces):
-        raise ValueError(f"a trend with depth needs at least {_FEWEST_DEPTHS} scans or layers")
+        raise ValueError(f"a trend with depth needs a profile of at least {_FEWEST_DEPTHS} depths")
     depths, level = np.unique(_depths(traces), return_inverse=True)
     even = np.linspace(0, len(depths), _TRIED_DEPTHS + 1).astype(np.intp)
     edges = np.union1d(even, np.geomspace(1, len(depths), _TRIED_DEPTHS).astype(np.intp))
