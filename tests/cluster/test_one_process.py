@@ -7,6 +7,7 @@ import pytest
 import mzkern
 from mzkern import InputError, cluster
 from mzkern.cluster import _compact, _spooled_blocks
+from mzkern.signals import IonTraces
 from reference.cluster_data import assert_same_fit, sparse_counts
 
 COUNTS = sparse_counts()
@@ -90,3 +91,12 @@ def test_a_checkpoint_tells_apart_data_with_the_same_sums(tmp_path, level):
         assert cluster.nmf(da.from_array(first, (70, -1)), 2, **options).n_iter == 2
         with pytest.raises(InputError, match="other data"):
             cluster.nmf(second, 2, **options)
+
+
+def test_ion_traces_keep_their_masses_and_their_time():
+    traces = IonTraces(
+        50.0 + np.arange(60), 0.5 * np.arange(300), sparse_counts(40.0), axis_unit="s"
+    )
+    found = cluster.correlate(traces, 0)
+    np.testing.assert_array_equal(found.lag, mzkern.correlate(traces.intensity, 0, dt=0.5).lag)
+    np.testing.assert_array_equal(cluster.nmf(traces, 2, max_iter=2, tol=0).mz, traces.mz)

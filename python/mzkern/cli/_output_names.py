@@ -22,13 +22,14 @@ _OF_ONE_INPUT = {
 }
 # Written only if the setting is given.
 _OF_SETTINGS: dict[str, dict[str, tuple[str, ...]]] = {
+    "deconvolve": {"in_study": ("compounds.npz",)},
     "mobility": {"references": ("validation.csv",)},
     "sims": {"recalibrate": ("calibration.csv",), "fasta": ("proteins.csv", "protein_matches.csv")},
     "unmix": {"image_width": ("pixels.csv",)},
 }
 _ACROSS_INPUTS = {
     "ambient": ("samples.csv",),
-    "deconvolve": ("study.csv", "study.msp"),
+    "deconvolve": ("study.csv", "study.msp", "study_sources.csv", "drift.csv"),
     "sims": ("comparison.csv", "formula_comparison.csv"),
 }
 

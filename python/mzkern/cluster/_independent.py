@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 import mzkern
 from mzkern._arguments import as_choice, as_integer
+from mzkern._labelled import labels_of
 from mzkern._typing import Doubles, Floats
 from mzkern.cluster._arrays import as_dask, chunk_places, task_threads, whole_along
 from mzkern.cluster._connect import current_client
 from mzkern.cluster._watch import Watch
-from mzkern.correlation import Correlation, correlate_part
+from mzkern.correlation import ONE_SCAN, Correlation, correlate_part
 from mzkern.formula import (
     DEFAULT_MAX_CANDIDATES,
     DEFAULT_MAX_STEPS,
@@ -37,13 +38,16 @@ def correlate(
     data: Any,
     reference: Any,
     *,
-    dt: float = 1.0,
+    dt: float = ONE_SCAN,
     lowpass: float | None = None,
     center: bool = True,
     axis: int = 0,
     threads: int | None = None,
 ) -> Correlation:
     """Run ``mzkern.correlate`` on blocks of ions. Chunks that cut the time axis are joined."""
+    if labels_of(data, transposed=axis in (1, -1)).mz is not None:  # in memory already
+        given: dict[str, Any] = {"dt": dt, "lowpass": lowpass, "center": center, "axis": axis}
+        return mzkern.correlate(data, _computed(reference), **given, threads=threads)
     traces = as_dask(data, "data")
     if as_choice(as_integer(axis, "axis"), "axis", (0, 1, -1, -2)) % 2:
         traces = traces.T
