@@ -137,3 +137,10 @@ def test_named_columns_are_what_is_stored(cli):
     assert cli("convert", "wide.csv", "wide.zarr", *named).status == 0
     peaks = io.read_peaks("wide.zarr")
     assert (peaks.mz.tolist(), peaks.intensity.tolist()) == ([100.5, 200.25], [7, 9])
+
+
+def test_a_file_of_chromatograms_is_stored_as_its_traces(data_dir):
+    io.convert(source := data_dir / "vendor/srm.raw", "srm.zarr")
+    found, expected = io.read_traces("srm.zarr"), io.read_traces(source)
+    assert found.labels == expected.labels
+    np.testing.assert_array_equal(found.intensity, expected.intensity)

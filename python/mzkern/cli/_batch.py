@@ -119,18 +119,22 @@ def run_many(jobs: Sequence[Job], batch: Batch) -> list[Job]:
             summary, notes = result()
         except Exception as error:  # even a bug that one file sets off must not stop the others
             failures[job.folder] = job.name
-            cause = describe(error)
-            named = any(path.name in cause for path in job.inputs)
-            click.echo(f"mzkern: error: {cause if named else f'{job.name}: {cause}'}", err=True)
+            click.echo(f"mzkern: error: {_naming(job, describe(error))}", err=True)
             continue
         for note in notes:
-            click.echo(f"mzkern: warning: {job.name}: {note}", err=True)
+            click.echo(f"mzkern: warning: {_naming(job, note)}", err=True)
         click.echo(f"{job.name} -> {job.folder}: {summary.splitlines()[0]}")
     click.echo(
         f"{len(pending) - len(failures)} done, {len(jobs) - len(pending)} skipped as finished, "
         f"{len(failures)} failed{': ' if failures else ''}{'; '.join(failures.values())}"
     )
     return [job for job in jobs if job.folder not in failures]
+
+
+def _naming(job: Job, message: str) -> str:
+    """Put the job's inputs before a message, unless it starts with one of them."""
+    names = tuple(f"{name}:" for path in job.inputs for name in (path, path.absolute()))
+    return message if message.startswith((*names, f"{job.name}:")) else f"{job.name}: {message}"
 
 
 def _combine(job: Job, batch: Batch) -> None:

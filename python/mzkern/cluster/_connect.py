@@ -98,9 +98,8 @@ def _local_cluster(workers: int | None, memory_limit: str | int) -> Iterator[Loc
     environment = {**dask.config.get(_WORKER_ENVIRONMENT), **share}
     before = {name: os.environ.get(name) for name in environment}
     try:
-        with (
-            dask.config.set({_WORKER_ENVIRONMENT: environment}),
-            LocalCluster(
+        with dask.config.set({_WORKER_ENVIRONMENT: environment}):
+            cluster = LocalCluster(
                 n_workers=count,
                 threads_per_worker=1,
                 memory_limit=memory_limit,
@@ -108,9 +107,13 @@ def _local_cluster(workers: int | None, memory_limit: str | int) -> Iterator[Loc
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.ERROR,
-            ) as cluster,
-        ):
-            yield cluster
+            )
+            try:
+                yield cluster
+            finally:
+                # On a busy machine a worker may be slow to go, which must not fail finished work.
+                with contextlib.suppress(TimeoutError):
+                    cluster.close()
     finally:
         # Dask hands the variables to its workers by setting them in this process.
         for name, value in before.items():

@@ -14,7 +14,7 @@ from mzkern._progress import progress_bar
 from mzkern._typing import PathLike
 from mzkern.io._detect import open_source
 from mzkern.io._files import Source, as_path
-from mzkern.io._read import RUN_FORMATS, read_run, read_whole
+from mzkern.io._read import RUN_FORMATS, monitored_traces, read_run, read_whole
 from mzkern.io._selection import Options, Selection
 from mzkern.io._text import read_text
 from mzkern.io.libraries import read_pseudospectra, read_spectra
@@ -53,7 +53,9 @@ def write_store(
     if path.resolve().is_relative_to(target.resolve()):
         raise ValueError(f"{target}: the store would replace its own input")
     with new_store(target) as writer:
-        if kind in RUN_FORMATS:
+        if monitored := monitored_traces(source, selection):
+            attributes = store_traces(writer, TraceStream.of(monitored), path, progress)
+        elif kind in RUN_FORMATS:
             attributes = _write_run(writer, source, selection, progress)
         elif kind in ("msp", "mgf"):
             attributes = _write_library(writer, source, selection) | {"kind": kind}
