@@ -56,8 +56,12 @@ class Distortion:
 
     def before_summing(self, binning: int) -> "Distortion":
         """Return the same for the bins of which ours are sums of ``binning``."""
-        scaled = (binning * value for value in (self.dead_time, self.per_root, self.per_mz))
-        return Distortion(*scaled, reference_mz=self.reference_mz)  # type: ignore[misc]
+        return Distortion(
+            binning * self.dead_time,
+            binning * self.per_root,
+            binning * self.per_mz,
+            self.reference_mz,
+        )
 
 
 def _advanced(traces: Doubles, delays: Doubles) -> Doubles:
@@ -91,7 +95,7 @@ class IonFits:
 
 def refine_distortion(known: Distortion, ions: IonFits, sigma: float) -> Distortion:
     """Add what the ions still show after ``known`` was undone; return that itself if nothing."""
-    ions, found = ions.take(ions.heights > 0), known
+    ions, found = ions.take(np.flatnonzero(ions.heights > 0)), known
     if delay := _find_delay(_one_per_envelope(ions)):
         reference = known.reference_mz or float(np.average(ions.mz, weights=ions.heights))
         per_root, per_mz = known.per_root + sigma * delay[0], known.per_mz + sigma * delay[1]

@@ -152,7 +152,7 @@ def _as_centroids(mz: Doubles, intensity: Doubles, sample: Scan) -> Scan:
     if centres is None:
         return Scan(mz, intensity, centroided=True)
     areas = np.bincount(match_channels(mz, centres, math.inf), intensity, len(centres))
-    return Scan(centres, areas, centroided=True)
+    return Scan(centres, areas.astype(np.float64), centroided=True)
 
 
 def _matrix(cells: _Cells, ppm: float, sample: Scan) -> tuple[Doubles, Doubles, Doubles]:

@@ -90,8 +90,9 @@ def _on_given_channels(
                 for spectrum, profile in zip(spectra, result.profiles.T, strict=True)
             ]
         )
-    changes = {"traces": high, "low_energy": low, "spectra": spectra, "mass_peaks": mass_peaks}
-    return dataclasses.replace(result, **changes)
+    return dataclasses.replace(
+        result, traces=high, low_energy=low, spectra=spectra, mass_peaks=mass_peaks
+    )
 
 
 def as_drift_traces(traces: IonTraces, name: str) -> IonTraces:
