@@ -1,6 +1,7 @@
 """Makes scans of the records of mzML or mzXML: all headers of a batch, then its wanted arrays."""
 
 import functools
+import struct
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,7 +19,8 @@ from mzkern.signals import NO_POINTS, Scan, ScanTest, set_points
 
 _NATIVE_TYPES = ("<f4", "<f8", "<i4", "<i8", ">f4", ">f8")  # as in cpp/io/arrays.hpp
 _NATIVE_ROLES = (["mz", "intensity"], ["mz", "intensity", "mobility"], ["pairs"])
-_NO_JOB = (-1, 0, 0) * 3
+_JOB_HEAD, _JOB_ARRAY = struct.Struct("2q"), struct.Struct("3q")
+_NO_JOB = _JOB_ARRAY.pack(-1, 0, 0) * 3
 _FORMS_KEPT = 1024
 
 
@@ -34,7 +36,7 @@ class ArrayForm:
         self.place, self.role, self.params, self.factor = place, role, params, 1.0
         self.encoding = functools.cache(lambda: encoding(params))
 
-    def job(self) -> tuple[int, int, bool] | None:
+    def job(self) -> bytes | None:
         """Return what the core needs to decode the array, or None if it cannot."""
         try:
             own = self.encoding()
@@ -44,7 +46,7 @@ class ArrayForm:
             return None
         if own.dtype not in _NATIVE_TYPES or own.dtype.startswith(">") != (self.role == "pairs"):
             return None
-        return self.place, _NATIVE_TYPES.index(own.dtype), bool(own.compression)
+        return _JOB_ARRAY.pack(self.place, _NATIVE_TYPES.index(own.dtype), bool(own.compression))
 
 
 class Form(ABC):
@@ -57,12 +59,12 @@ class Form(ABC):
         """Return a scan with no points yet."""
 
     @functools.cached_property
-    def job(self) -> tuple[int, ...] | None:
+    def job(self) -> bytes | None:
         """What the core needs to decode the arrays, or None if it cannot."""
         jobs = [job for array in self.arrays if (job := array.job())]
         if len(jobs) < len(self.arrays) or [a.role for a in self.arrays] not in _NATIVE_ROLES:
             return None
-        return (*sum(jobs, ()), *_NO_JOB)[: len(_NO_JOB)]
+        return b"".join([*jobs, _NO_JOB])[: len(_NO_JOB)]
 
 
 # From a record's parameters, its arrays' and the file's; None for what is no mass spectrum.
@@ -105,15 +107,18 @@ class ScanMaker:
             yield from self._with_points(batch, chosen)
 
     def _with_points(self, batch: Batch, chosen: list[tuple[int, Form, Scan]]) -> Iterator[Scan]:
-        jobs: list[int] = []
+        jobs, points = bytearray(), []
         for place, form, _ in chosen:
-            points = batch.numbers[place][0] or 0
-            is_native = form.job and 0 <= points <= MAX_POINTS and not self._external
-            jobs += (batch.first_arrays[place], int(points) if is_native else -1)
+            declared = batch.numbers[place][0] or 0
+            is_native = form.job and 0 <= declared <= MAX_POINTS and not self._external
+            points.append(int(declared) if is_native else -1)
+            jobs += _JOB_HEAD.pack(batch.first_arrays[place], points[-1])
             jobs += form.job or _NO_JOB
-        values, offsets, is_done = batch.scanner.decode(np.array(jobs, np.int64), self._threads)
-        for (place, form, scan), start, points, done in zip(
-            chosen, offsets.tolist(), jobs[1 :: 2 + len(_NO_JOB)], is_done.tolist(), strict=False
+        values, offsets, is_done = batch.scanner.decode(
+            np.frombuffer(jobs, np.int64), self._threads
+        )
+        for (place, form, scan), start, count, done in zip(
+            chosen, offsets.tolist(), points, is_done.tolist(), strict=False
         ):
             if not done:
                 try:
@@ -123,10 +128,10 @@ class ScanMaker:
                 yield scan
                 continue
             # Copies, so that a scan which is kept does not keep its whole batch.
-            middle, end = start + points, start + 2 * points
+            middle, end = start + count, start + 2 * count
             set_points(scan, values[start:middle].copy(), values[middle:end].copy())
             if len(form.arrays) == 3:
-                mobility = form.arrays[2].factor * values[end : end + points]
+                mobility = form.arrays[2].factor * values[end : end + count]
                 object.__setattr__(scan, "mobility", mobility)
             yield scan
 
