@@ -222,3 +222,8 @@ def test_gold_and_salt_clusters(data_dir):
     ions = ["AuS", "C2AuN2", "CHAuNS", "AuHS2", "AuH2S2", "AuCl2"]
     ions += [f"Cl{n + 1}Na{n}" for n in range(2, 9)]
     assert [first_at(ranked, Formula(ion, -1).mz)[0] for ion in ions] == ions
+
+
+def test_closest_bounds_the_work_of_the_decoys_too():
+    mz = np.linspace(900.3, 1000.3, 5)
+    assert len(rank_formulas(mz, WIDE, charge=1, ppm=2, closest=3)) == 15

@@ -20,6 +20,7 @@ from mzkern.annotation._prior import Prior
 _WITNESSES, _LIGHT_SHARE, _MOST_MATCHES, _FEWEST_WITNESSES = 40, 0.3, 150, 3
 # Shifts are tried from just past the tolerance to the wider of these, in steps of the spread.
 _WIDEST_PPM, _WIDEST_TOLERANCES, _NEAREST_TOLERANCES, _MOST_SHIFTS = 40.0, 4.0, 1.3, 200
+_USELESS_PPM = 500.0  # a shift of a few such tolerances leads to another nominal mass
 _SPREAD = 0.25  # in tolerances
 _SHIFTED_ODDS = 0.1  # before the list is seen
 # A shift must explain most witnesses. The scale as it is may explain any share.
@@ -40,6 +41,8 @@ def doubt_in_scale(
         return 0.0, 0.0
     mz, tolerance = index.mz[peaks], index.tolerance[peaks]
     usual = float(np.median(tolerance / mz)) * 1e6
+    if usual > _USELESS_PPM:
+        return 0.0, 0.0
     step = _SPREAD * usual
     widest = min(max(_WIDEST_PPM, _WIDEST_TOLERANCES * usual), _MOST_SHIFTS * step)
     found, _ = Matches.merge([scope.search(mz, 1e-6 * widest * mz) for scope in scopes])

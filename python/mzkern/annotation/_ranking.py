@@ -102,6 +102,8 @@ def rank_formulas(
         matches = ions.sift(mz, ppm, da, max_candidates, keep, int(sizes.sum()))
     else:
         matches = ions.find(mz, ppm, da, max_candidates)
+    if closest is not None:  # decoys must keep away from the peaks that have a great many
+        sizes = rest.whole().count(mz, ppm[: len(mz)], da[: len(mz)])
     ranked, source = rank_matches(
         matches,
         peaks,

@@ -80,10 +80,13 @@ class Search:
             parts.append(Matches.of(find_formulas(mz, ppm=ppm, da=da, max_candidates=left, **each)))
         return Matches.merge(parts)[0]
 
+    def whole(self) -> "Search":
+        """Return the search for all of each peak's matches, however few are to be ranked."""
+        return dataclasses.replace(self, options=self.options | {"best": None})
+
     def around(self, mz: Doubles, da: Doubles) -> Matches:
-        """Return all matches within a distance, however few of each peak's are to be ranked."""
-        options = {name: value for name, value in self.options.items() if name != "best"}
-        return dataclasses.replace(self, options=options).find(mz, 0.0, da)
+        """Return all matches within a distance."""
+        return self.whole().find(mz, 0.0, da)
 
     def sift(
         self,
