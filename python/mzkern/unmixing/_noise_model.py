@@ -95,7 +95,7 @@ def choose_law(wide: Doubles, known_rank: int | None) -> tuple[NoiseKind, Varian
 def eigenvalues_of(matrix: Doubles) -> Doubles:
     """Return the squared singular values, largest first."""
     wide = matrix if len(matrix) <= matrix.shape[1] else matrix.T
-    return without_rounding(np.linalg.eigvalsh(wide @ wide.T)[::-1])
+    return without_rounding(np.linalg.eigvalsh(wide @ wide.T)[::-1].astype(np.float64))
 
 
 def without_rounding(eigenvalues: Doubles) -> Doubles:

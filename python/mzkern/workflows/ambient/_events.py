@@ -76,7 +76,7 @@ def find_spans(signal: Doubles, baseline: float) -> list[Span]:
         first, last = int(above[0]), int(above[-1])
         own = np.where(part > part.max() / 2, blurred, -1)  # not the flank of a larger neighbour
         apex = min(max(int(own.argmax()), first), last)
-        spans.append(Span(start + first, start + apex, start + last, np.count_nonzero(own >= 0)))
+        spans.append(Span(start + first, start + apex, start + last, int(np.sum(own >= 0))))
     lengths = [span.last - span.first for span in spans]
     if spans[-1].last == len(signal) - 1 and lengths[-1] < _LEAST_LAST_EVENT * max(lengths):
         spans.pop()  # such as a valve that switches back
