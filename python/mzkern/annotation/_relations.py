@@ -21,6 +21,7 @@ from mzkern.signals import Polarity
 _ANCHORS = 5
 _WEAKEST_ANCHOR = 0.05
 _MOST_CHARGE = 6
+_SLOTS_PER_ION = 32  # so that few absent masses pass the table
 # An organic ion's first isotope is at least this share of the most that its mass allows.
 _LEAST_CARBON = 0.2
 _BITS_PER_STEP = 6  # of the code that counts an isotope's heavy atoms
@@ -148,12 +149,22 @@ class _Ions:
         self._origins = span * self.groups
         self.order = np.argsort(self._origins + mz, kind="stable")
         self._keys = (self._origins + mz)[self.order]
+        # Most masses that are sought are not there, which a hashed table of bins tells at once.
+        self._bin = 1.01 * float(tolerance.at(float(mz.max(initial=0)) + 1)) or 1.0
+        self._is_near = np.zeros(1 << (_SLOTS_PER_ION * len(mz)).bit_length(), bool)
+        for side in (-1, 0, 1):
+            self._is_near[self._slots(self._keys + side * self._bin)] = True
+
+    def _slots(self, keys: Doubles) -> Integers:
+        return (keys / self._bin).astype(np.int64) & (len(self._is_near) - 1)
 
     def at(self, near: Integers, wanted: Doubles) -> tuple[Integers, Integers]:
         """List each place in ``wanted`` with each ion there that its ion of ``near`` can see."""
-        reach = self._tolerance.at(wanted)
-        which, found = _native.find_within(self._keys, self._origins[near] + wanted, reach)
-        return which, self.order[found]
+        keys = self._origins[near] + wanted
+        likely = np.flatnonzero(self._is_near[self._slots(keys)])
+        reach = self._tolerance.at(wanted[likely])
+        which, found = _native.find_within(self._keys, keys[likely], reach)
+        return likely[which], self.order[found]
 
     def above(self, ions: Integers, shift: float | Doubles) -> tuple[Integers, Integers]:
         """List the pairs of one of ``ions`` and an ion that is heavier by ``shift``."""
