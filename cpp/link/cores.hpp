@@ -31,7 +31,7 @@ struct CoreQuery {
   Index most;                               // an ion keeps this many formulas, of the first cores
 };
 
-// The formulas of ion i are the rows from offsets[i] up to offsets[i + 1], in the order of cores.
+// The formulas of ion i are the rows from offsets[i] up to offsets[i + 1].
 struct CoreMatches {
   std::vector<Index> offsets;
   std::vector<std::uint8_t> counts;  // rows x elements
@@ -49,8 +49,11 @@ class CoreTable {
  private:
   struct Entry {
     double mass;
-    float load;  // the mass, less that of the carbons which the core's valences stand in for
     std::int32_t core;
+    std::int32_t bonds;  // what it adds to twice the rings and double bonds
+
+    // The mass, less that of the carbons which the core's valences stand in for.
+    double load() const { return mass - 6.0 * bonds; }
   };
   struct Match {
     std::int32_t core;
@@ -59,12 +62,13 @@ class CoreTable {
   };
 
   void find(const CoreQuery& query, Index ion, std::vector<Match>& matches) const;
+  void keep_first_inside(const CoreQuery& query, Index ion, std::vector<Match>& matches) const;
 
   Index elements_;
-  double hydrogen_;
+  double hydrogen_, least_load_ = 0;
   std::vector<Composition> compositions_;
-  std::vector<std::int16_t> bonds_;  // what each core adds to twice the rings and double bonds
-  // By the mass modulo that of carbon, and within a bucket by load.
+  std::vector<std::uint8_t> most_;  // of each element, in any core
+  // By the parity of their bonds, then by their mass modulo that of carbon, and then by load.
   std::vector<Entry> entries_;
   std::vector<std::int32_t> bucket_starts_;
 };

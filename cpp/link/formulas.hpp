@@ -24,6 +24,9 @@ class Composition {
 
   std::uint8_t operator[](Index element) const { return counts_[element]; }
 
+  // Writes all kMaxElements counts.
+  void write(std::uint8_t* counts) const { std::memcpy(counts, &counts_, sizeof counts_); }
+
   bool fits_inside(const Composition& parent) const {
     const auto excess = counts_ > parent.counts_;
     std::uint64_t halves[2];

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <functional>
 #include <limits>
 #include <numeric>
 #include <utility>
@@ -29,46 +30,62 @@ class FragmentTable {
   FragmentTable(const Spectra& spectra, std::span<const double> values, Index spectrum) {
     const std::vector<Index> rows = lay_out(spectra, values, spectrum);
     const MatrixView<const std::uint8_t> counts = spectra.peaks.counts;
-    words_ = std::ssize(rows) / kWordBits + 1;
-    Index masks = 0;
     for (Index element = 0; element < counts.columns; ++element) {
       Index most = 0;
       for (const Index row : rows) most = std::max<Index>(most, counts(row, element));
       if (most == 0) continue;
-      elements_.push_back({element, masks, most});
-      masks += most + 1;
+      elements_.push_back({element, masks_a_word_, most});
+      masks_a_word_ += most + 1;
     }
-    masks_.resize(masks * words_);
-    for (const Element& element : elements_) {
-      Word* first = &masks_[element.first_mask * words_];
-      for (Index bit = 0; bit < std::ssize(rows); ++bit) {
-        Word* mask = first + counts(rows[bit], element.column) * words_;
-        mask[bit / kWordBits] |= Word{1} << bit % kWordBits;
-      }
-      for (Index word = words_; word < (element.most + 1) * words_; ++word) {
-        first[word] |= first[word - words_];
+    masks_.resize((std::ssize(rows) / kWordBits + 1) * masks_a_word_);
+    for (Index bit = 0; bit < std::ssize(rows); ++bit) {
+      Word* masks = masks_.data() + bit / kWordBits * masks_a_word_;
+      for (const Element& element : elements_) {
+        masks[element.first_mask + counts(rows[bit], element.column)] |= Word{1} << bit % kWordBits;
       }
     }
-    inside_.resize(words_);
+    for (auto masks = masks_.begin(); masks != masks_.end(); masks += masks_a_word_) {
+      for (const Element& element : elements_) {
+        const auto own = masks + element.first_mask;
+        std::partial_sum(own, own + element.most + 1, own, std::bit_or<Word>());
+      }
+    }
   }
 
   // Gives up, and returns kNoScore, once the peaks still to come cannot lift it to `needed`.
-  double support(const Composition& parent, double needed) {
-    const auto is_lost = [&](double sum, std::size_t peak) {
-      return (sum + attainable_[peak]) * (1 + kRoundingSlack) + kRoundingSlack < needed;
-    };
-    if (is_lost(0, 0)) return kNoScore;
-    std::ranges::fill(inside_, ~Word{0});
-    for (const Element& element : elements_) {
-      if (parent[element.column] >= element.most) continue;
-      const Word* mask = &masks_[(element.first_mask + parent[element.column]) * words_];
-      for (Index word = 0; word < words_; ++word) inside_[word] &= mask[word];
+  double support(const Composition& parent, double needed) const {
+    const double least = (needed - kRoundingSlack) / (1 + kRoundingSlack);
+    if (attainable_[0] < least) return kNoScore;
+    Index chosen[kMaxElements];
+    for (std::size_t place = 0; place < elements_.size(); ++place) {
+      const Element& element = elements_[place];
+      chosen[place] = element.first_mask + std::min<Index>(parent[element.column], element.most);
     }
+    // Most parents are given up after a few peaks, so a word is made only when it is reached.
+    Index word = -1;
+    Word inside = 0;
+    const auto bits_from = [&](Index bit) {
+      if (bit / kWordBits != word) {
+        word = bit / kWordBits;
+        inside = ~Word{0};
+        const Word* masks = masks_.data() + word * masks_a_word_;
+        for (std::size_t place = 0; place < elements_.size(); ++place)
+          inside &= masks[chosen[place]];
+      }
+      return inside >> bit % kWordBits;
+    };
+
     double sum = 0;
     for (std::size_t peak = 0; peak + 1 < starts_.size(); ++peak) {
-      if (is_lost(sum, peak)) return kNoScore;
-      const Index bit = first_inside(starts_[peak], starts_[peak + 1]);
-      if (bit < starts_[peak + 1]) sum += values_[bit];
+      if (sum + attainable_[peak] < least) return kNoScore;
+      const Index end = starts_[peak + 1];
+      for (Index bit = starts_[peak]; bit < end; bit += kWordBits - bit % kWordBits) {
+        if (const Word bits = bits_from(bit)) {
+          bit += std::countr_zero(bits);
+          sum += bit < end ? values_[bit] : 0.0;
+          break;
+        }
+      }
     }
     return sum;
   }
@@ -103,24 +120,15 @@ class FragmentTable {
     return rows;
   }
 
-  // Returns `end` or more if there is none.
-  Index first_inside(Index begin, Index end) const {
-    for (; begin < end; begin += kWordBits - begin % kWordBits) {
-      const Word rest = inside_[begin / kWordBits] >> begin % kWordBits;
-      if (rest) return begin + std::countr_zero(rest);
-    }
-    return end;
-  }
-
-  Index words_;
   std::vector<Element> elements_;  // those that some fragment has
-  std::vector<Word> masks_, inside_;
+  Index masks_a_word_ = 0;
+  std::vector<Word> masks_;  // words x masks
   std::vector<double> values_;
   std::vector<Index> starts_{0};    // the first bit of each peak
   std::vector<double> attainable_;  // from this peak and all later ones
 };
 
-std::vector<Scored> best_parents(FragmentTable& fragments, const FormulaLists& parents,
+std::vector<Scored> best_parents(const FragmentTable& fragments, const FormulaLists& parents,
                                  std::span<const double> bonus, Index ion, double margin,
                                  Executor& executor) {
   const Index begin = parents.offsets[ion], end = parents.offsets[ion + 1];
@@ -152,7 +160,7 @@ RankedFormulas rank_formulas(const Spectra& spectra, std::span<const double> val
   std::vector<std::vector<Scored>> by_pair(pairs.ions.size());
   executor.parallel_for(spectra.size(), [&](Index spectrum, int) {
     if (pairs.offsets[spectrum] == pairs.offsets[spectrum + 1]) return;
-    FragmentTable fragments(spectra, values, spectrum);
+    const FragmentTable fragments(spectra, values, spectrum);
     for (Index pair = pairs.offsets[spectrum]; pair < pairs.offsets[spectrum + 1]; ++pair) {
       by_pair[pair] = best_parents(fragments, parents, bonus, pairs.ions[pair], margin, executor);
     }

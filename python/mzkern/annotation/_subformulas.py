@@ -101,8 +101,9 @@ class Formulas:
         counts = self.counts[rows[rows >= 0]].astype(np.int32)
         hydrogens = counts[:, self.elements.index("H")]
         hydrogens -= np.minimum(hydrogens, without_hydrogens)
-        written = iter(hill_formulas(counts, self.elements))
-        return [next(written) if row >= 0 else "" for row in rows.tolist()]
+        texts = np.full(len(rows), "", object)
+        texts[rows >= 0] = hill_formulas(counts, self.elements)
+        return list(texts)
 
     def errors(self, rows: Integers) -> Doubles:
         """Return the mass errors of rows; -1 gives NaN."""

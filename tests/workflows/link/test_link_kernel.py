@@ -148,7 +148,8 @@ def test_the_search_finds_each_formula_of_a_core_once(data, cores, closed_shell,
         for window in zip(mass, width, strict=True)
     ]
     expected = [formulas[:most] for formulas in expected]
-    assert (starts.tolist(), counts.tolist()) == (offsets(expected).tolist(), flat(expected))
+    found = [sorted(own.tolist()) for own in np.split(counts, starts[1:])[:-1]]
+    assert found == [sorted(formulas) for formulas in expected]
     assert excess == pytest.approx(np.repeat(mass, np.diff(starts)) - counts @ MASSES, abs=1e-9)
     assert (table[core, 2:] == counts[:, 2:]).all()
 

@@ -20,9 +20,9 @@ from mzkern.workflows.link._sources import HYDROGEN, METHYL
 _LIGHTEST_MOLECULE = 70.0
 # An ion with more of the EI spectrum above it than this is a fragment.
 _MOST_ABOVE = 0.5
-# This many of the strongest ions near a spectrum are read as every type, and the others as the
-# usual ion alone. Of those, only one with a partner or a trace in EI goes on.
-_PROMINENT_IONS = 20
+# This many of the strongest ions near a spectrum are read as every type, and this many as the
+# usual ion. A weaker one needs a partner, or a trace in EI.
+_STRONGEST_IONS, _PROMINENT_IONS = 10, 20
 # Formulas are sought for this many molecules a spectrum, beyond those that are to be reported.
 _SPARE_MOLECULES = 2
 # Of those, at most this many are readings of one ion.
@@ -137,7 +137,8 @@ def _readings(
     """Read the ions as molecules, and drop those that nothing speaks for."""
     types, source = settings.ionisation.types, settings.ionisation
     offsets = np.array([each.offset for each in types])
-    read = np.outer(place < _PROMINENT_IONS, [each.chances is not None for each in types])
+    read = np.outer(place < _STRONGEST_IONS, [each.chances is not None for each in types])
+    read[:, 0] = place < _PROMINENT_IONS
     lightest = ei.lightest_molecule(_MOST_ABOVE)[spectrum] - 0.5
 
     weak = np.flatnonzero(~read[:, 0] & (soft.peaks.mz[ion] - offsets[0] > lightest))

@@ -25,8 +25,10 @@ from mzkern.workflows.link._sources import ALKANE, ALKENE, PLAIN, SILYL
 # A peak or a molecule keeps this many of its simplest formulas, which only wide tolerances reach.
 _FRAGMENT_FORMULAS, _MOLECULE_FORMULAS = 384, 8192
 # Fragments are sought up to this complexity. So, up to a lower one, are molecules that are
-# hopeless whatever their formula: this far, in log odds, behind their spectrum's most promising.
-_FRAGMENT_REACH, _HOPELESS_REACH, _HOPELESS = 6.8, 5.5, 6.0
+# hopeless whatever their formula: this far, in log odds, behind their spectrum's most promising
+# or behind an absent molecular ion, which has about this promise.
+_FRAGMENT_REACH, _HOPELESS_REACH, _HOPELESS = 6.8, 5.8, 5.0
+_ABSENT = -3.0
 # Spectra are searched in blocks of this number divided by the ppm, which bounds the memory.
 _SPECTRA_TIMES_PPM = 1024
 
@@ -99,7 +101,7 @@ def _search_block(
     fragments = with_water_adducts(found.formulas.with_score(worth * fit))
 
     spectrum, promise = pairs.spectrum - block[0], pairs.terms["promise"]
-    is_hopeless = promise < maxima(spectrum, promise, len(block), -np.inf)[spectrum] - _HOPELESS
+    is_hopeless = promise < maxima(spectrum, promise, len(block), _ABSENT)[spectrum] - _HOPELESS
     tiers = [
         _molecule_formulas(soft, pairs.molecules.take(np.flatnonzero(kept)), own, settings)
         for kept, own in ((~is_hopeless, search), (is_hopeless, search.up_to(_HOPELESS_REACH)))

@@ -32,7 +32,7 @@ _FRAGMENT_DBE = (-1.5, 40)
 
 
 class Found(NamedTuple):
-    """Formulas, simplest first, with the complexity of each and the height of its heavy M+2."""
+    """Formulas, with the complexity of each and the height of its heavy M+2."""
 
     formulas: Formulas
     complexity: Doubles
