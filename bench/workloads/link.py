@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness import Row, check, peak_memory, race
 
-_MOST_TIMES_READING = 100
+_MOST_TIMES_READING = 20
 
 
 def l1() -> Iterator[Row]:
@@ -30,7 +30,7 @@ def l1() -> Iterator[Row]:
 
     truth = pd.read_csv(folder / "table3_truth.csv")
     best = truth.merge(link().candidates.query("rank == 1"), on="ei_id")
-    check((best["formula"] == best["mh_formula"]).sum() >= 25, "too few molecular ions are right")
+    check((best["formula"] == best["mh_formula"]).sum() >= 29, "too few molecular ions are right")
     ours, peer, two_threads = race(link, read, lambda: link(2), seconds=9)
     yield Row(
         "L1",

@@ -93,3 +93,18 @@ def test_the_demo_sets_what_it_recovers_beside_the_truth(tmp_path):
     assert "first for 20 of 20 compounds, with the right formula for 20" in demo(tmp_path).summary
     recovery = pd.read_csv(tmp_path / "recovery.csv")
     assert recovery["formula"].tolist() == recovery["true_formula"].tolist()
+
+
+def test_raw_runs_are_deconvoluted_and_so_may_their_folders_be(cli, pair, tmp_path):
+    raw = [tmp_path / "ei.mzML", tmp_path / "ci.mzML"]
+    for run, path in zip((pair.ei_raw, pair.ci_raw), raw, strict=True):
+        io.write_mzml(run, path)
+    assert cli("deconvolve", raw[0], "-o", tmp_path / "ei", "--no-report").status == 0
+    for ei in (raw[0], tmp_path / "ei"):
+        assert cli("link", ei, raw[1], "-o", tmp_path / "out", "--no-report").status == 0
+        assert len(set(first_formulas(tmp_path / "out")) & set(pair.truth["formula"])) >= 16
+
+
+def test_an_ei_run_may_come_alone(cli, files, tmp_path):
+    assert cli("link", files[0], "--ei-only", "-o", tmp_path / "out", "--no-report").status == 0
+    assert "C8H14ClN5" in set(pd.read_csv(tmp_path / "out/molecules.csv")["formula"])

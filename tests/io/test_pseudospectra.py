@@ -26,6 +26,17 @@ SAME_SPECTRA = {
     "mgf": "BEGIN IONS\nTITLE=2\nRTINSECONDS=330\n73.0468 100\n147.0656 40\nEND IONS\n"
     "BEGIN IONS\nTITLE=10\nRTINSECONDS=435\n91.0542 9\nEND IONS\n",
     "MS-DIAL": GC_ALIGNMENT,
+    "RAMClustR": "Name: 10\nComment: Rt=435 s Study=a\nNum Peaks: 1\n91.0542 9\n\n"
+    "Name: 2\nComment: Rt=5.5  Study=a\nNum Peaks: 2\n147.0656 40\n73.0468 100\n",
+    "CAMERA": "mz,mzmin,mzmax,rt,rtmin,rtmax,npeaks,ko,a.1,a.2,isotopes,adduct,pcgroup\n"
+    "91.0542,91,92,7.25,7,8,1,1,18,NA,,,10\n147.0656,147,148,5.5,5,6,2,2,30,50,,,2\n"
+    "73.0468,73,74,5.5,5,6,2,2,90,110,[1][M]+,,2\n",
+    "MZmine": "row ID,row m/z,row retention time,correlation group ID,a.mzML Peak area,\n"
+    "1,91.0542,7.25,10,9,\n2,147.0656,5.5,2,40,\n3,73.0468,5.5,2,100,\n",
+    "AMDIS": "NAME: |SC2|CN1|MP1-MODN:73(%57.6)|AM999|RT5.5000|MN0.17\nRE\n3 55 61\n"
+    "NUM PEAKS: 3\n(73.0468,100 )(147.0656,40 )\n(71,35 B0.0)\n\n"
+    "NAME: |SC2|CN1|MP2-MODN:147|AM999|RT5.5010\nNUM PEAKS: 1\n(147.0656,999 )\n\n"
+    "NAME: |SC10|CN2|MP1-MODN:91|AM9|RT7.2500\nNUM PEAKS: 1\n(91.0542,999 )\n",
 }
 
 
@@ -62,6 +73,29 @@ def test_bare_times_are_seconds_if_they_are_long_or_said_to_be(file):
     assert read_pseudospectra(path, time_unit="min").rt_min.tolist() == [330, 120]
 
 
+def test_a_time_may_stand_in_the_name(file):
+    text = "Name: Rt: 12.502 (Align ID: 3) @ unknown\nNum Peaks: 1\n91.0542 9\n"
+    assert read_pseudospectra(file(text)).rt_min.tolist() == [12.502]
+
+
+def test_features_with_no_groups_are_grouped_by_time(file):
+    rows = "1,91.05,7.25,9,1\n2,147.06,5.51,40,1\n3,73.04,5.5,100,1\n"
+    with pytest.warns(MzkernWarning, match="not grouped"):
+        spectra = read_pseudospectra(
+            file(f"row ID,row m/z,row retention time,a Peak area,b Peak area\n{rows}"),
+            intensity_column="a",
+        )
+    assert (spectra.group.tolist(), spectra.intensity.tolist()) == ([1, 1, 2], [100, 40, 9])
+
+
+@pytest.mark.parametrize("name", ["ions.csv", "compounds.csv"])
+def test_the_tables_of_deconvolve_are_joined(tmp_path, name):
+    (tmp_path / "compounds.csv").write_text("compound,apex_s,height\n2,330,1\n10,435,1\n")
+    ions = "2,73.0468,100,\n2,147.0656,40,\n3,50.1,1,\n10,91.0542,9,\n"
+    (tmp_path / "ions.csv").write_text(f"compound,mz,intensity,annotation\n{ions}")
+    assert read_pseudospectra(tmp_path / name).to_frame().to_numpy().tolist() == EXPECTED
+
+
 def test_spectra_of_one_name_stay_apart(file):
     record = "NAME: Unknown\nRT: 5\nNum Peaks: 1\n91.0542 9\n\n"
     assert read_pseudospectra(file(2 * record)).ids.tolist() == ["Unknown #1", "Unknown #2"]
@@ -86,6 +120,7 @@ def test_a_ramclustr_export_is_read(data_dir):
         ("mz,rt,into,pcgroup\n73.1,5.5,1,1\n74.1,5,1,NA\n", "line 3: .* names no spectrum"),
         ("NAME: a\nNum Peaks: 1\n91.0542 9\n", "spectrum 1 .* no retention time"),
         (GC_ALIGNMENT.replace(":40", ""), "line 6: .* m/z:intensity"),
+        (SAME_SPECTRA["AMDIS"][:100], "line 1: .* cut short"),
         ("<mzML></mzML>", "holds no deconvoluted spectra"),
     ],
 )

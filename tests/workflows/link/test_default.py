@@ -31,9 +31,9 @@ def test_the_papers_compounds_are_found(data_dir, skeletonema, with_standards):
     found = found.drop_duplicates("compound")
     scores = links.candidates.groupby("ei_id")["score"]
     ahead = [(scores.get_group(row.ei_id) >= row.score).sum() for row in found.itertuples()]
-    assert len(found) >= 30
-    assert ahead.count(1) >= 26
-    assert (found["formula"] == found["mh_formula"]).sum() >= 25
+    assert len(found) >= 33
+    assert ahead.count(1) >= 29
+    assert (found["formula"] == found["mh_formula"]).sum() >= 29
 
 
 @pytest.mark.parametrize("ionisation", ["methane", "apci", "fi"])

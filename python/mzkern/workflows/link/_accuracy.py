@@ -20,7 +20,7 @@ WIDEST_PPM = 25.0
 _REFERENCE_ELEMENTS = "C0-16 H0-32 N0-2 O0-4 S0-1 P0-1 Si0-3 F0-7 I0-1"
 _REFERENCE_COMPLEXITY, _REFERENCE_FORMULAS = 3.6, 6
 # Simpler formulas are likelier. The ions of one spectrum share their elements, so there it counts
-# only a little for each.
+# only a little for each. So it does for a run of unusual compounds, if nothing else fits.
 _RUN_SIMPLICITY, _SPECTRUM_SIMPLICITY = 2.0, 0.4
 _REFERENCE_MZ = (68, 170)
 _PEAKS_A_SPECTRUM = 8
@@ -137,8 +137,13 @@ def measure_accuracy(run: Peaks) -> Accuracy | None:
     errors, costs, light = errors[matched], costs[matched], light.take(matched)
 
     strongest = np.argsort(-light.area, kind="stable")[:_PEAKS]
-    matches = _Matches.of(errors[strongest], _RUN_SIMPLICITY * costs[strongest])
-    if (whole := _run_bias(matches, light.mz[strongest])) is None:
+    attempts = (
+        _run_bias(
+            _Matches.of(errors[strongest], simplicity * costs[strongest]), light.mz[strongest]
+        )
+        for simplicity in (_RUN_SIMPLICITY, _SPECTRUM_SIMPLICITY)
+    )
+    if (whole := next(filter(None, attempts), None)) is None:
         return None
     bias, spread = whole
     centred = _Matches.of(errors - bias, _SPECTRUM_SIMPLICITY * costs)
@@ -148,6 +153,10 @@ def measure_accuracy(run: Peaks) -> Accuracy | None:
 
 def _reference_ions(run: Peaks) -> Peaks:
     light = run.take(np.flatnonzero((run.mz > _REFERENCE_MZ[0]) & (run.mz < _REFERENCE_MZ[1])))
+    # A weak ion that stands almost alone tells of neither the run's bias nor its spectrum's.
+    strong = np.sort(light.area)[-2 * _PEAKS :].min(initial=np.inf)
+    is_useful = (light.area >= strong) | (light.sizes()[light.spectrum] >= _FEWEST_OWN)
+    light = light.take(np.flatnonzero(is_useful))
     return light.take(np.flatnonzero(places(light.spectrum, light.area) < _PEAKS_A_SPECTRUM))
 
 

@@ -167,13 +167,12 @@ def _best_path(times: Doubles, shifts: Doubles, votes: Doubles) -> Integers:
     gain = np.log1p(2 * votes)
     best = gain - np.log1p((shifts / _USUAL_SHIFT_MIN) ** 2)
     previous = np.full(len(times), -1)
+    expected = _JITTER_MIN + _DRIFT * np.abs(np.subtract.outer(times, times))
+    costs = 0.5 * np.log1p((np.subtract.outer(shifts, shifts) / expected) ** 2)
     for pair, earlier in enumerate(np.searchsorted(times, times).tolist()):
         if earlier == 0:
             continue
-        expected = _JITTER_MIN + _DRIFT * (times[pair] - times[:earlier])
-        reached = best[:earlier] - 0.5 * np.log1p(
-            ((shifts[pair] - shifts[:earlier]) / expected) ** 2
-        )
+        reached = best[:earlier] - costs[pair, :earlier]
         source = reached.argmax()
         if reached[source] + gain[pair] > best[pair]:
             best[pair], previous[pair] = reached[source] + gain[pair], source

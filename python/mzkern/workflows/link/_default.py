@@ -1,10 +1,12 @@
 """The default method: every molecule that the soft ions allow is weighed on all its evidence."""
 
 import dataclasses
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
+from mzkern._errors import MzkernWarning
 from mzkern._segments import maxima, offsets_of, owners, places, totals
 from mzkern._typing import Booleans, Doubles, Integers
 from mzkern.annotation import Formulas, Ranked
@@ -17,6 +19,7 @@ from mzkern.workflows.link._probability import believe
 from mzkern.workflows.link._result import Columns, isotope_reasons, partner_names
 from mzkern.workflows.link._runs import EiSpectra, Ions
 from mzkern.workflows.link._scoring import (
+    SIMPLE_REACH,
     best_rows,
     fragment_fit,
     ion_counts,
@@ -33,6 +36,7 @@ _OTHER_FORMULAS, _CLOSE = 3, 0.1
 _CLOSE_READING = 1 / 3
 # A peak's subformula is chosen among this many of the simplest.
 _SUBFORMULAS = 16
+_REASONS = ("", "no candidate", "heavier than the molecular ion", "no subformula fits")
 
 
 class Linked(NamedTuple):
@@ -53,6 +57,9 @@ def link(
         fitted_model(settings.ei_only),
         search_for(settings.bounds, settings.most_complexity),
     )
+    if search.is_cut_short:
+        message = "elements allows too many combinations, so only the simplest are searched"
+        warnings.warn(message, MzkernWarning, stacklevel=3)
     ei_ions = Ions(ei_run, settings)
     ei = EiSpectra(ei_ions, ei_run, large, settings)
     soft = ei_ions if settings.ei_only else Ions(ci, settings)
@@ -182,33 +189,28 @@ def _peak_columns(
     parents = np.zeros((ei.peaks.spectra, len(search.elements)), np.uint8)
     parents[spectrum] = winners.counts
     parents[spectrum, 1] += 1
-    limit = np.full(ei.peaks.spectra, np.nan)
-    limit[spectrum] = parents[spectrum] @ search.masses
+    heaviest = np.full(ei.peaks.spectra, np.nan)
+    heaviest[spectrum] = parents[spectrum] @ search.masses
 
-    mz, owner, every = ei.peaks.mz, ei.peaks.spectrum, np.arange(len(ei.peaks))
-    found = search.fragments(
-        mz,
-        tolerance(mz, settings.ppm),
-        inside=parents[owner],
-        most=_SUBFORMULAS,
-        threads=settings.threads,
-    )
-    fragments = found.formulas.with_score(
-        fragment_fit(found, ei, every, settings) * simplicity(found, settings)
-    )
-    rows = best_rows(fragments)
+    mz, owner = ei.peaks.mz, ei.peaks.spectrum
+    listed, width = np.flatnonzero(np.isnan(ei.parent_mz)), tolerance(mz, settings.ppm)
+    formulas, errors = np.full(len(ei.listed), "", object), np.full(len(ei.listed), np.nan)
+    is_simple = (search.complexity_of(parents) < SIMPLE_REACH)[owner]
+    for kept, own in ((is_simple, search.up_to(SIMPLE_REACH)), (~is_simple, search)):
+        peaks = np.flatnonzero(kept & (mz - width < heaviest[owner]))
+        found = own.fragments(
+            mz[peaks],
+            width[peaks],
+            inside=parents[owner[peaks]],
+            most=_SUBFORMULAS,
+            threads=settings.threads,
+        )
+        fit = fragment_fit(found, ei, peaks, settings) * simplicity(found, settings)
+        rows = best_rows(found.formulas.with_score(fit))
+        formulas[listed[peaks]] = found.formulas.texts(rows)
+        errors[listed[peaks]] = found.formulas.errors(rows)
 
-    monoisotopic, reasons = np.isnan(ei.parent_mz), isotope_reasons(ei.parent_mz)
-    causes = np.array(
-        ["", "no candidate", "heavier than the molecular ion", "no subformula fits"], object
-    )
-    reasons[monoisotopic] = causes[
-        np.select([rows >= 0, np.isnan(limit[owner]), mz > limit[owner]], [0, 1, 2], 3)
-    ]
-    listed_rows = np.full(len(ei.listed), -1)
-    listed_rows[monoisotopic] = rows
-    return {
-        "formula": fragments.texts(listed_rows),
-        "error_ppm": ei.listed.listed_error(fragments.errors(listed_rows)),
-        "reason": reasons,
-    }
+    tests = [np.isfinite(errors[listed]), np.isnan(heaviest[owner]), mz > heaviest[owner]]
+    reasons = isotope_reasons(ei.parent_mz)
+    reasons[listed] = np.array(_REASONS, object)[np.select(tests, range(len(tests)), -1)]
+    return {"formula": formulas, "error_ppm": ei.listed.listed_error(errors), "reason": reasons}

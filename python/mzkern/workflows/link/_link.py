@@ -75,17 +75,18 @@ def link_spectra(
     min_probability: float = 0.5,
     progress: bool = False,
 ) -> Links:
-    """Rank the ions of a soft-ionisation run as the molecular ion of each EI spectrum.
+    """Find the molecule of each EI spectrum among the ions of a soft-ionisation run.
 
     Where an argument is None, ``"msdecipher"`` takes the paper's value, given in brackets.
 
     Args:
-        ei, ci: The two runs. A table needs the columns ``mz, rt, into, pcgroup``.
+        ei, ci: The two runs: raw, deconvoluted, or as tables of ``mz, rt, into, pcgroup``.
+            Without ``ci``, M+. is sought in the EI spectra themselves.
         method: ``"default"``, or ``"msdecipher"`` for that of Stettin and Pohnert (2024).
         ionisation: ``"methane"`` CI or ``"apci"``, which give [M+H]+, or ``"fi"`` for M+.
         standards: Rows of the minutes at which one standard elutes in the EI and in the soft run.
         align: Whether ions that both runs share correct the times. True [False].
-        recalibrate: For the default method, whether a run's measured mass bias is removed.
+        recalibrate: For the default method, whether the measured mass bias is removed.
         ppm: The mass tolerance. Measured, and at least 4 [3].
         rt_tolerance: In minutes. 0.05, or more if the alignment scatters more [0.05].
         elements: The bounds of a molecule. C H N O S P Si and halogens [50 of C H N O S Si P].
@@ -96,6 +97,8 @@ def link_spectra(
         top_by: For ``"msdecipher"``, whether those are the highest in ``"mz"`` or ``"intensity"``.
         prior: For the default method, how strongly common compositions are preferred; 0 is off.
         ei_raw, ci_raw: The scans of either run, to search for weak partners and isotope peaks.
+        min_probability: What a first candidate needs for its formula to be stated.
+        progress: Whether long work shows a bar on a terminal.
     """
     defaults = _DEFAULTS[as_choice(method, "method", _DEFAULTS)]
     published = method == "msdecipher"

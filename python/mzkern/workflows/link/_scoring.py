@@ -27,14 +27,14 @@ _FRAGMENT_FORMULAS, _MOLECULE_FORMULAS = 384, 8192
 # Fragments are sought up to this complexity. So, up to a lower one, are molecules that are
 # hopeless whatever their formula: this far, in log odds, behind their spectrum's most promising
 # or behind an absent molecular ion, which has about this promise.
-_FRAGMENT_REACH, _HOPELESS_REACH, _HOPELESS = 6.8, 5.8, 5.0
-_ABSENT = -3.0
+_FRAGMENT_REACH, SIMPLE_REACH, _HOPELESS = 6.8, 5.8, 5.0
+_ABSENT, _HOPELESS_SHORTLIST = -3.0, 4
 # Spectra are searched in blocks of this number divided by the ppm, which bounds the memory.
 _SPECTRA_TIMES_PPM = 1024
 
 # A first score picks the formulas that are weighed in full: at most so many, so near the best.
 # In it, explaining a whole spectrum outweighs any complexity.
-_SHORTLIST, _MARGIN, _WHOLE_SPECTRUM = 16, 6.0, 25.0
+_SHORTLIST, _MARGIN, _WHOLE_SPECTRUM = 14, 5.0, 25.0
 _FIRST_MISFIT = 0.6
 
 # The errors of one spectrum's fragments go together, so each counts for only part of its misfit.
@@ -104,7 +104,7 @@ def _search_block(
     is_hopeless = promise < maxima(spectrum, promise, len(block), _ABSENT)[spectrum] - _HOPELESS
     tiers = [
         _molecule_formulas(soft, pairs.molecules.take(np.flatnonzero(kept)), own, settings)
-        for kept, own in ((~is_hopeless, search), (is_hopeless, search.up_to(_HOPELESS_REACH)))
+        for kept, own in ((~is_hopeless, search), (is_hopeless, search.up_to(SIMPLE_REACH)))
     ]
     parents = Formulas.join([formulas for formulas, _ in tiers])
     complexity = np.concatenate([each for _, each in tiers])
@@ -117,8 +117,8 @@ def _search_block(
         margin=_MARGIN,
         threads=settings.threads,
     )
-    starts = ranked.offsets[:-1]
-    pair, entry = expand(starts, np.minimum(ranked.offsets[1:], starts + _SHORTLIST))
+    starts, sizes = ranked.offsets[:-1], np.where(is_hopeless, _HOPELESS_SHORTLIST, _SHORTLIST)
+    pair, entry = expand(starts, np.minimum(ranked.offsets[1:], starts + sizes))
     rows, support = ranked.rows[entry], ranked.support[entry] / _WHOLE_SPECTRUM
     offsets = offsets_of(pair, len(spectrum))
     kept = Formulas(

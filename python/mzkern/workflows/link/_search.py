@@ -44,7 +44,7 @@ class Search:
 
     Attributes:
         elements: Carbon, hydrogen and then the others.
-        is_whole: Whether nothing within the bounds is left out for its complexity.
+        is_cut_short: Whether the bounds allow more combinations than can be searched.
     """
 
     def __init__(self, bounds: Bounds, most_complexity: float) -> None:
@@ -54,7 +54,7 @@ class Search:
         self.masses = masses = np.array([nuclide(symbol).mass for symbol in self.elements])
         counts, self._complexity = self._cores(masses, most_complexity)
         self._heavy_two = HEAVY_TWO.expected(counts, self.elements)
-        self.is_whole = math.isinf(most_complexity) and len(counts) < _MOST_CORES
+        self.is_cut_short = len(counts) == _MOST_CORES
         valences = np.array(twice_dbe_weights(self.elements), np.int64) + 2
         self._table = _native.CoreTable(counts, masses, valences)
 
@@ -63,9 +63,7 @@ class Search:
         complexity, mass = np.zeros(1), np.zeros(1)
         for column in range(2, len(masses)):
             atoms = np.arange(min(self._most[column], _HEAVIEST_CORE // masses[column]) + 1.0)
-            costs = np.log1p(atoms) + _RARITY.get(self.elements[column], _OTHER_RARITY) * (
-                atoms > 0
-            )
+            costs = self._costs(column, atoms)
             kept = [
                 np.flatnonzero((complexity <= most - cost) & (mass <= _HEAVIEST_CORE - weight))
                 for cost, weight in zip(costs, atoms * masses[column], strict=True)
@@ -77,6 +75,16 @@ class Search:
             counts = counts[rows]
             counts[:, column] = added
         return counts, complexity
+
+    def _costs(self, column: int, atoms: Doubles) -> Doubles:
+        return np.log1p(atoms) + _RARITY.get(self.elements[column], _OTHER_RARITY) * (atoms > 0)
+
+    def complexity_of(self, counts: NDArray[np.uint8]) -> Doubles:
+        """Return the complexity of each row."""
+        costs = (
+            self._costs(column, 1.0 * counts[:, column]) for column in range(2, counts.shape[1])
+        )
+        return sum(costs, np.zeros(len(counts)))
 
     def up_to(self, complexity: float) -> "Search":
         """Return a quicker search for the simpler formulas, unless a user has set the bounds."""
