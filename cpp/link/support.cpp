@@ -95,24 +95,24 @@ class FragmentTable {
     Index column, first_mask, most;
   };
 
-  // Returns the row of each bit. The peaks of highest value, which rule out a parent soonest,
-  // come first.
+  // Returns the row of each bit. The peaks of highest value per formula, which rule out a parent
+  // with the least work, come first.
   std::vector<Index> lay_out(const Spectra& spectra, std::span<const double> values,
                              Index spectrum) {
     const std::span<const Index> offsets = spectra.peaks.offsets;
     std::vector<std::pair<double, Index>> peaks;
     for (Index peak = spectra.offsets[spectrum]; peak < spectra.offsets[spectrum + 1]; ++peak) {
       const auto own = values.subspan(offsets[peak], offsets[peak + 1] - offsets[peak]);
-      if (!own.empty()) peaks.emplace_back(-std::ranges::max(own), peak);
+      if (!own.empty()) peaks.emplace_back(-std::ranges::max(own) / std::ssize(own), peak);
     }
     std::ranges::sort(peaks);
     std::vector<Index> rows;
-    for (const auto& [negative_value, peak] : peaks) {
+    for (const auto& [merit, peak] : peaks) {
       for (Index row = offsets[peak]; row < offsets[peak + 1]; ++row) rows.push_back(row);
       std::sort(rows.begin() + starts_.back(), rows.end(),
                 [&](Index a, Index b) { return values[a] > values[b]; });
+      attainable_.push_back(values[rows[starts_.back()]]);
       starts_.push_back(std::ssize(rows));
-      attainable_.push_back(-negative_value);
     }
     attainable_.push_back(0);
     std::partial_sum(attainable_.rbegin(), attainable_.rend(), attainable_.rbegin());

@@ -51,7 +51,9 @@ PHTHALATE = "C5H5 8 C6H4 9 C7H4O 7 C7H5O2 7 C8H5O3 100 C10H8O3 8 C10H9O3 25"
     ],
 )
 def test_a_molecule_is_read_from_whichever_ions_it_gives(ei, soft, ionisation, formula, ion, seen):
-    links = link_spectra(spectrum(ei), spectrum(soft), ionisation=ionisation, min_probability=0)
+    links = link_spectra(
+        spectrum(ei), spectrum(soft), ionisation=ionisation, ppm=2, min_probability=0
+    )
     first = links.candidates.iloc[0]
     assert (first["neutral_formula"], first["ion"], first["ions_seen"]) == (formula, ion, seen)
     assert "; ".join(links.ions.query("rank == 1")["ion"]) == seen

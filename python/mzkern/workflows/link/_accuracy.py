@@ -157,6 +157,14 @@ def _reference_ions(run: Peaks) -> Peaks:
     strong = np.sort(light.area)[-2 * _PEAKS :].min(initial=np.inf)
     is_useful = (light.area >= strong) | (light.sizes()[light.spectrum] >= _FEWEST_OWN)
     light = light.take(np.flatnonzero(is_useful))
+    # The 13C peaks of a spectrum all fit formulas with N2 at one false bias.
+    below = light.mz - swaps_of("C")[0].shift
+    heavy, first = light.in_same_spectrum(
+        light.spectrum, below - _NEAR_CARBON_DA, below + _NEAR_CARBON_DA
+    )
+    light = light.take(
+        np.delete(np.arange(len(light)), heavy[light.area[heavy] < light.area[first]])
+    )
     return light.take(np.flatnonzero(places(light.spectrum, light.area) < _PEAKS_A_SPECTRUM))
 
 
