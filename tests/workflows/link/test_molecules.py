@@ -83,7 +83,7 @@ def test_runs_of_different_samples_get_a_warning(pair):
 
 
 def test_each_spectrum_loses_its_own_bias():
-    offsets = np.random.default_rng(0).uniform(-4, 4, 12)
+    offsets = np.random.default_rng(0).permutation(np.linspace(-4, 4, 12))
     kinds = [(DODECANE, "C12H25 100"), (PHTHALATE, "C12H15O4 100 C14H19O4 12")] * 6
 
     def run(side, offsets):
