@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mzkern._segments import totals
 from mzkern._typing import Doubles, Integers
 from mzkern.annotation._isotopes import PeakIndex
 from mzkern.annotation._matches import Matches
@@ -97,8 +98,7 @@ class Decoys:
 
     def chance(self, odds: Doubles) -> Doubles:
         """Return for each search what the prior, times ``odds``, adds up to over a peak's band."""
-        chance: Doubles = np.bincount(self._scope, odds * self._weight, len(self._least))
-        return chance + self._least
+        return totals(self._scope, odds * self._weight, len(self._least)) + np.array(self._least)
 
 
 def _probes(peaks: Integers, index: PeakIndex) -> Integers:

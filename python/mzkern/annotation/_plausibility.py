@@ -63,4 +63,5 @@ def _of_one_type(matches: Matches, ion_type: IonType, prior: Prior | None, threa
 def _parity_factors(kind: Kind, charge: int) -> Doubles:
     share = RADICAL_SHARES[kind] if charge or kind == "cluster" else _NEUTRAL_RADICAL_SHARE
     # The fitted mixtures give each parity a whole chance; clusters of both share one.
-    return np.array([1 - share, share]) * (2 if kind == "cluster" else 1)
+    scale = 2 if kind == "cluster" else 1
+    return np.array([scale * (1 - share), scale * share])

@@ -90,7 +90,8 @@ def rank_formulas(
         offered = offered[offered != place]
     index = index_of(peaks, calibration, ppm, da)
 
-    mz, sizes = index.mz, None
+    mz = index.mz
+    sizes: Any = None
     if place is not None:
         own = ions.find(mz[[place]], ppm[place], da[place], max_candidates)
         others = rest.find(mz[offered], ppm[offered], da[offered], max_candidates)

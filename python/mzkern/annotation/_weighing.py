@@ -22,6 +22,8 @@ _PEAKS_A_BIN = 100
 _SHARED_ISOTOPE_POWER = 0.6
 # How often a peak with the place and height of an isotopologue is something else.
 CHANCE_ISOTOPOLOGUE = 0.05
+# Real fragments vouch for their precursor more than for each other, and unreal ones less.
+_PRECURSOR_POWER = 1.5
 # This share of the lists of up to so many peaks are fragments of their heaviest one.
 _PURE_SHARE, MOST_PURE_PEAKS = 0.3, 200
 
@@ -99,7 +101,10 @@ class Weighing:
             odds = real.odds_against(np.where(is_taken | ~self._is_own, ratio, 0.0)[real.peaks])
             self._odds_against[real.peaks[is_taken[real.peaks]]] = odds[is_taken[real.peaks]]
         if self.precursor is not None:  # it was picked for being an ion, however weak it is now
-            self._odds_against[self.precursor] = self._odds_against[self.leader >= 0].min()
+            self._odds_against[self.precursor] = np.inf
+            others = self._odds_against[self.leader >= 0]
+            of_the_best = others.min() if len(others) > 1 else 1.0
+            self._odds_against[self.precursor] = of_the_best**_PRECURSOR_POWER
         rival = np.where(self._is_own, self._odds_against * self._par(), np.inf)
         with np.errstate(invalid="ignore"):  # an isotopologue has no belief, before or after
             change = np.nan_to_num((self.total + self._rival) / (self.total + rival))

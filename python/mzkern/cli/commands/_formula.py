@@ -237,7 +237,7 @@ def _selected(spectra: list["Spectrum"], reading: Reading) -> list["Spectrum"]:
             kept = selection.apply_to_peaks(spectrum, Path())
         except ValueError:
             kept = spectrum.take([])
-        peaks = {"mz": kept.mz, "intensity": kept.intensity, "labels": kept.labels}
+        peaks: Columns = {"mz": kept.mz, "intensity": kept.intensity, "labels": kept.labels}
         selected.append(dataclasses.replace(spectrum, **peaks))
     return selected
 
@@ -285,7 +285,8 @@ def _write(
     many: bool,
 ) -> None:
     """Write the tables as one. Of many files, one that fails does not stop the others."""
-    failed, stream, titles = [], None, []
+    failed, stream = [], None
+    titles: list[str] = []
     with contextlib.ExitStack() as stack:
         for source, table in tables:
             try:
