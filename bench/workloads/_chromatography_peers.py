@@ -1,5 +1,6 @@
 """Runs one peer in a process of its own: ``python _chromatography_peers.py PEER INPUT RESULT``.
 
+It needs pyopenms 3.6 or asari-metabolomics.
 The result holds the seconds without the imports, and the m/z and time of each feature.
 """
 
@@ -29,14 +30,14 @@ def openms(path: str) -> tuple[tuple[float, float], list[tuple[float, float]]]:
         return tool
 
     start = clocks()
-    run, features = oms.MSExperiment(), oms.FeatureMap()
+    run = oms.MSExperiment()
     oms.MzMLFile().load(path, run)
-    traces, peaks = [], []
-    configured(oms.MassTraceDetection(), mass_error_ppm=1.0 * _PPM, noise_threshold_int=_NOISE).run(
-        run, traces, 0
+    tracer = configured(
+        oms.MassTraceDetection(), mass_error_ppm=1.0 * _PPM, noise_threshold_int=_NOISE
     )
-    configured(oms.ElutionPeakDetection(), chrom_fwhm=_WIDTH_SECONDS).detectPeaks(traces, peaks)
-    configured(oms.FeatureFindingMetabo(), chrom_fwhm=_WIDTH_SECONDS).run(peaks, features, [])
+    splitter = configured(oms.ElutionPeakDetection(), chrom_fwhm=_WIDTH_SECONDS)
+    finder = configured(oms.FeatureFindingMetabo(), chrom_fwhm=_WIDTH_SECONDS)
+    finder.run(splitter.detectPeaks(tracer.run(run)), features := oms.FeatureMap())
     return start, [(feature.getMZ(), feature.getRT()) for feature in features]
 
 

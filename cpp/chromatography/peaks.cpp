@@ -23,6 +23,7 @@ constexpr float kAreaPerSigma = 2.5066f;
 constexpr float kWander = 0.03f, kHighestLocalLimit = 8, kLimitNoise = 0.35f;
 constexpr float kClutterSigmas = 24;  // to either side
 constexpr float kClutterQuantile = 0.75f;
+constexpr float kMostClutter = 5;  // times the noise; more is not background, but other peaks
 // A clipped or a missing point tells next to nothing.
 constexpr float kUnknownError = 30;
 
@@ -79,7 +80,8 @@ void PeakFinder::add_ion(Index ion) {
   }
   for (Peak& peak : std::span(peaks_).subspan(peaks_before)) {
     if (peak.clarity < kLeastClarity) continue;
-    peak.clarity = 1 / std::max(1 / peak.clarity, clutter_around(peak) / peak.height);
+    const float clutter = clutter_around(peak) * peak.clarity / peak.height;
+    peak.clarity /= std::clamp(clutter, 1.0f, kMostClutter);
   }
 }
 

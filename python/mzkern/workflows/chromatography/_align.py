@@ -33,7 +33,7 @@ _MAIN_COVERAGE = 0.5  # from here on a row is the compound, and not a part of it
 # A compound's own area stands if the ions of the row give the same within this share.
 _SAME_AREA = 0.1
 # A peak so many times as broad as the row has merged with another, and only its height counts.
-_BLEND_BREADTH = 2.0
+_BLEND_BREADTH = 1.75
 # A row is a splinter if it is part of another so many times as often as it stands alone,
 # unless it is also so many times as large where it does.
 _SPLINTER_VOTES, _DISTINCT_SIZE = 3, 2.0

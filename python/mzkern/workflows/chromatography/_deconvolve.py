@@ -27,7 +27,7 @@ IONISATIONS: tuple[Ionisation, ...] = get_args(Ionisation)
 DEFAULT_MIN_QUALITY = 0.5
 _DIGITS, _MZ_DECIMALS, _TIME_DECIMALS = 7, 6, 4
 # A 15N peak that is not resolved pulls that of 13C off. Like shapes make up for the wider search.
-_UNRESOLVED_ISOTOPES = 1.5
+_UNRESOLVED_ISOTOPES, _WIDEST_PPM = 1.5, 25.0
 _FEWEST_SCANS_A_WIDTH = 3
 # A whole chromatogram has so many places with a peak, and is so many sigmas long.
 _WHOLE_PLACES, _WHOLE_SIGMAS = 6, 80
@@ -125,7 +125,10 @@ def _relatives(
 ) -> tuple[Integers, Integers]:
     """List for each ion those whose isotope or adduct it may be."""
     mz, polarity = traces.mz, traces.polarity or "positive"
-    light, heavy = relative_candidates(mz, _widened(tolerance), polarity, adducts=adducts)
+    if tolerance.is_accurate:  # an ion's m/z over the whole run is only as good as its window
+        ppm = max(_widened(tolerance).ppm, min(traces.metadata.get("ppm") or 0, _WIDEST_PPM))
+        tolerance = Tolerance(ppm, tolerance.da)
+    light, heavy = relative_candidates(mz, tolerance, polarity, adducts=adducts)
     if tolerance.is_accurate:  # then a match is rare enough to count both ways
         light, heavy = np.append(light, heavy), np.append(heavy, light)
     order = np.argsort(heavy, kind="stable")

@@ -85,7 +85,7 @@ class RunIndex:
             share,
             compounds.apex,
             compounds.width,
-            compounds.area / compounds.height / np.median(compounds.width if len(compounds) else 1),
+            compounds.area / compounds.height / compounds.metadata["peak_width_s"],
             compounds.signal_to_noise,
             np.full(len(compounds), run),
             np.arange(len(compounds)),
