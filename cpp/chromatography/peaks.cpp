@@ -1,7 +1,9 @@
 #include "chromatography/peaks.hpp"
 
 #include <numeric>
+#include <utility>
 
+#include "chromatography/clutter.hpp"
 #include "chromatography/trace.hpp"
 
 namespace mzkern::chromatography {
@@ -18,12 +20,10 @@ constexpr float kLeastValleyShare = 0.04f;
 // The area over the height of a spike is below all of these: in scans, and in typical areas.
 constexpr float kSpikeScans = 1.25f, kSurePeakScans = 3, kSpikeShare = 0.35f;
 constexpr float kAreaPerSigma = 2.5066f;
+constexpr float kLeastSecondPoint = 0.45f;  // of the highest, in two scans in a row
 // A background wanders by this share of its level. A streak of points just above the detection
 // limit, which is at most so many times the usual one, gets a clarity of about 3.
 constexpr float kWander = 0.03f, kHighestLocalLimit = 8, kLimitNoise = 0.35f;
-constexpr float kClutterSigmas = 24;  // to either side
-constexpr float kClutterQuantile = 0.75f;
-constexpr float kMostClutter = 5;  // times the noise; more is not background, but other peaks
 // A clipped or a missing point tells next to nothing.
 constexpr float kUnknownError = 30;
 
@@ -46,14 +46,13 @@ class PeakFinder {
   void part_neighbours();
   void add_peak(Index ion, Index place);
   float background_noise(Index begin, Index end, Index apex) const;
-  float clutter_around(const Peak& peak);
 
   const Points& points_;
   const Conditions& conditions_;
   Trace trace_;
   std::vector<Span> rises_;
   std::vector<Index> apexes_, borders_;  // of the peaks of one rise; a border more than apexes
-  std::vector<float> parted_, nearby_;
+  std::vector<float> parted_;
   std::vector<Peak> peaks_;
   std::vector<float> net_, variance_, outline_;
 };
@@ -80,8 +79,7 @@ void PeakFinder::add_ion(Index ion) {
   }
   for (Peak& peak : std::span(peaks_).subspan(peaks_before)) {
     if (peak.clarity < kLeastClarity) continue;
-    const float clutter = clutter_around(peak) * peak.clarity / peak.height;
-    peak.clarity /= std::clamp(clutter, 1.0f, kMostClutter);
+    peak.clarity = peak.height / noise_with_clutter(peak, points_, conditions_.sigma);
   }
 }
 
@@ -159,19 +157,23 @@ void PeakFinder::add_peak(Index ion, Index place) {
   const Index begin = borders_[place], end = borders_[place + 1], apex = apexes_[place];
   const std::span<const float> outline(&parted_[begin - borders_.front()], end - begin);
   const float height = outline[apex - begin];
-  float area = 0, highest = 0;
+  float area = 0, highest = 0, highest_pair = 0, previous = 0;
   Index seen = 0;
   bool is_clipped = false;
   for (Index i = begin; i < end; ++i) {
     area += trace_.smooth[i];
-    highest = std::max(highest, trace_.raw[i] - trace_.baseline[i]);
+    const float net = trace_.is_filled[i] ? 0 : trace_.raw[i] - trace_.baseline[i];
+    highest = std::max(highest, net);
+    highest_pair = std::max(highest_pair, std::min(net, std::exchange(previous, net)));
     seen += trace_.raw[i] > 0;
     is_clipped |= trace_.raw[i] >= conditions_.ceiling;
   }
   const float narrowest =
       std::clamp(kSpikeShare * kAreaPerSigma * conditions_.sigma, kSpikeScans, kSurePeakScans);
-  const bool is_spike = seen < kFewestPoints || area < narrowest * highest;
-  if (height <= 0 || (is_spike && conditions_.sigma >= kNarrowSigma)) return;
+  const bool is_narrow = conditions_.sigma < kNarrowSigma;
+  const bool is_spike = seen < kFewestPoints || area < narrowest * highest ||
+                        (!is_narrow && highest_pair < kLeastSecondPoint * highest);
+  if (height <= 0 || (is_spike && !is_narrow)) return;
 
   float noise = 0, signal = 0;
   for (Index i = begin; i < end; ++i) {
@@ -220,26 +222,6 @@ float PeakFinder::background_noise(Index begin, Index end, Index apex) const {
   }
   const float local_limit = drops_out ? kLimitNoise * lowest : 0;
   return std::hypot(std::max(trace_.noise(apex, 0), local_limit), kWander * trace_.baseline[apex]);
-}
-
-// Chemical background wanders more than its noise from scan to scan tells. Of the two sides of
-// the peak the quieter one counts, since the other may hold real peaks.
-float PeakFinder::clutter_around(const Peak& peak) {
-  const auto first = points_.scans.begin() + points_.starts[peak.ion];
-  const auto last = points_.scans.begin() + points_.starts[peak.ion + 1];
-
-  const auto clutter = [&](Index begin, Index end) {
-    const auto scans = static_cast<float>(end - begin);
-    const auto from = std::lower_bound(first, last, begin), to = std::lower_bound(from, last, end);
-    const auto rank = static_cast<Index>((1 - kClutterQuantile) * scans);
-    if (to - from <= rank) return 0.0f;
-    const float* values = &points_.intensity[from - points_.scans.begin()];
-    nearby_.assign(values, values + (to - from));
-    std::ranges::nth_element(nearby_, nearby_.begin() + rank, std::greater());
-    return nearby_[rank];
-  };
-  const Index reach = std::lround(kClutterSigmas * conditions_.sigma);
-  return std::min(clutter(peak.begin - reach, peak.begin), clutter(peak.end, peak.end + reach));
 }
 
 void PeakFinder::finish(std::vector<Peak>& peaks, std::vector<float>& storage) {

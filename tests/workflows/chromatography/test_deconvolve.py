@@ -95,6 +95,14 @@ def test_a_blank_has_no_compounds_and_says_so():
     assert (len(found), len(found.to_frame()), found.to_spectra()) == (0, 0, [])
 
 
+@pytest.mark.filterwarnings("ignore:no chromatographic peak")
+@pytest.mark.parametrize("kind", ["normal", "exponential"])
+def test_dense_noise_with_drop_outs_gives_next_to_no_compounds(kind):
+    rng = np.random.default_rng(0)
+    noise = getattr(rng, kind)(size=(len(TIME), 100)) * (rng.random((len(TIME), 100)) < 0.6)
+    assert len(deconvolve(IonTraces(41.0 + np.arange(100), TIME, noise))) <= 2
+
+
 def test_minutes_and_the_order_of_scans_do_not_matter():
     traces = counted(ISOTOPES, np.outer(peak(40), [1e4, 2e3, 2e2]))
     turned = IonTraces(ISOTOPES, TIME[::-1] / 60, traces.intensity[::-1], axis_unit="min")

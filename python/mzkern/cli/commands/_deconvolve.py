@@ -11,6 +11,7 @@ from mzkern.cli._batch import Batch, batch_options, run_batch
 from mzkern.cli._job import Outcome
 from mzkern.cli._options import POSITIVE, input_files, output_folder, report_option, threads_option
 from mzkern.cli._reading import Reading, reading_options_without
+from mzkern.cli._record import read_record
 from mzkern.cli._reports import Page
 from mzkern.cli.commands._stored_compounds import read_compounds, read_signal, write_compounds
 from mzkern.workflows.chromatography import (
@@ -45,7 +46,7 @@ from mzkern.workflows.chromatography import (
     metavar="Q",
     default=DEFAULT_MIN_QUALITY,
     show_default=True,
-    help="Leave out compounds below this; 0.5 is a signal-to-noise ratio of 10.",
+    help="Leave out compounds below this; 0.5 is a signal-to-noise ratio of 15.",
 )
 @report_option
 @threads_option
@@ -90,10 +91,15 @@ def compare(*results: Path, folder: Path, **_: Any) -> Outcome:
     """Make one table of the runs whose folders are given."""
     runs, names = [read_compounds(result) for result in results], [path.name for path in results]
     study = make_study(runs, names, lambda run: read_signal(results[run]))
-    return write_study(study, folder)
+    notes = [
+        f"{result.name}: {note}"
+        for result in results
+        for note in read_record(result).get("warnings", ())
+    ]
+    return write_study(study, folder, notes)
 
 
-def write_study(study: Study, folder: Path) -> Outcome:
+def write_study(study: Study, folder: Path, notes: list[str]) -> Outcome:
     """Write the areas, where each comes from, the spectra and the drift."""
     io.write_table(study.columns(), folder / "study.csv")
     sources = np.where(study.filled, "filled", (study.members + 1).astype(str))
@@ -109,9 +115,15 @@ def write_study(study: Study, folder: Path) -> Outcome:
     }
     io.write_table(drift, folder / "drift.csv")
     in_all = np.count_nonzero(~study.filled.any(axis=1))
+
+    def page(figures: Any) -> Any:
+        report = plot.chromatography.study_report(study, figures=figures)
+        report.add_warnings(notes)
+        return report
+
     return Outcome(
         f"{len(study):,} compounds in {len(study.names)} runs; {in_all:,} were found in every run, "
         f"and {np.count_nonzero(study.filled):,} gaps are filled from the raw signal",
         {"compounds": len(study), "reference": study.names[study.reference]},
-        [Page(folder, lambda figures: plot.chromatography.study_report(study, figures=figures))],
+        [Page(folder, page)],
     )

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from scipy.sparse import csc_array, csr_array
 
-# The signal-to-noise ratio at which a compound is as likely as not to be found again.
-_EVEN_ODDS = 10.0
+# The signal-to-noise ratio at which a compound is about as likely as not to recur in a replicate.
+_EVEN_ODDS = 15.0
 _FOOT = 0.01  # of the height: where a compound starts and ends
 
 
@@ -70,7 +70,7 @@ class Compounds(ShownAsTable):
 
     @property
     def quality(self) -> Doubles:
-        """From 0 for noise to 1 for a compound beyond doubt; 0.5 is a signal-to-noise of 10."""
+        """From 0 for noise to 1 for a compound beyond doubt; 0.5 is a signal-to-noise of 15."""
         return quality_of(self.signal_to_noise)
 
     @cached_property

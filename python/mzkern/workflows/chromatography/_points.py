@@ -60,7 +60,8 @@ class Points:
 
     def for_kernel(self, skew: float) -> tuple[NDArray[Any], ...]:
         """``skew`` is by how many scans a peak seems later for each unit of m/z."""
-        middle = (self.mz.min() + self.mz.max()) / 2
+        # Times are those of the ions that carry the signal.
+        middle = np.average(self.mz[self.seen], weights=self.reduced(np.add)) if skew else 0.0
         delays = np.clip(-skew * (self.mz - middle), -1, 1).astype(np.float32)
         return self.starts, self.scans, self.intensity, self.point_mz, delays
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mzkern._core import chromatography as _native
-from mzkern._typing import Doubles, Integers
+from mzkern._typing import Doubles, Floats, Integers
 from mzkern.signals.noise import FWHM_PER_SIGMA, Noise, ceiling, noise_of_stretches, typical_sigma
 from mzkern.workflows.chromatography._points import Points
 
@@ -20,6 +20,7 @@ _LEAST_SIGMA = 0.6  # scans; a narrower peak has fewer than three points
 _WIDTH_ROUNDS, _SETTLED_WIDTH = 5, 0.2
 _FIRST_SIGMAS_A_RUN = 25  # the search starts no wider, or it would settle on the background
 _USUAL_SIGMA = 3.0  # scans, for a run with no peak to measure
+_LEAST_CORRELATION = 0.4  # between neighbouring scans; the narrowest peak has 0.5
 _BLOCKS_A_SIGMA, _LONGEST_BLOCK = 2.2, 8
 _CLEAR, _OVER_BASELINE = 10.0, 3.0  # times the noise, and times the baseline
 _MOST_PEAKS, _MOST_PLACES = 600, 30
@@ -88,13 +89,16 @@ def survey(points: Points, *, sigma: float | None = None) -> tuple[Conditions, P
         return Conditions(max(sigma, _LEAST_SIGMA), floor, noise.gain, noise.relative, *limits)
 
     widest = points.scan_count / _FIRST_SIGMAS_A_RUN
-    conditions = conditions_at(sigma or min(typical_sigma(strongest.dense()), widest))
+    usual, traces = min(_USUAL_SIGMA, widest), strongest.dense()
+    if not sigma and _is_white(traces):  # its spikes would pass for narrow peaks
+        sigma = usual
+    conditions = conditions_at(sigma or min(typical_sigma(traces), widest))
     for _ in range(_WIDTH_ROUNDS):  # the baseline and the smoothing depend on the width
         peaks, net = _clear_peaks(strongest, conditions)
         if sigma:
             break
         places, before = peaks.places(conditions.sigma)[:_MOST_PLACES], conditions.sigma
-        found = float(np.median(peaks.sigma[places])) if len(places) else min(before, _USUAL_SIGMA)
+        found = float(np.median(peaks.sigma[places])) if len(places) else usual
         conditions = conditions_at(found)
         if abs(math.log(conditions.sigma / before)) < _SETTLED_WIDTH:
             break
@@ -104,6 +108,13 @@ def survey(points: Points, *, sigma: float | None = None) -> tuple[Conditions, P
     misfit = _misfit(peaks, leaders, net, conditions)
     fragments = _are_fragments(peaks, leaders, strongest.mz)
     return dataclasses.replace(conditions, misfit=misfit, fragments=fragments), peaks
+
+
+def _is_white(traces: Floats) -> bool:
+    """Tell whether no ion's intensity says much about that in the next scan."""
+    centred = traces - traces.mean(axis=0)
+    together = np.einsum("si,si->i", centred[1:], centred[:-1])
+    return bool(np.all(together <= _LEAST_CORRELATION * np.einsum("si,si->i", centred, centred)))
 
 
 def _most_peaked(points: Points) -> Integers:
