@@ -12,6 +12,8 @@ constexpr float kUsualErrors = 1.5f;  // above the mean, from where on a view is
 // An ion of which other compounds have this share counts half. Since mixed ions lose their say,
 // a profile moves round by round to the purest ones, where least squares would let it blur.
 constexpr float kFragmentImpurity = 0.02f, kSoftImpurity = 0.2f;
+// The height of a clipped ion is itself read off the profile.
+constexpr float kClippedTrust = 1e-3f;
 // Without this share of the height in the misfit, flanks would be left to the weakest ions.
 constexpr float kFlankMisfit = 0.2f;
 // The profiles of an ion's peaks reach no further than so many peaks to either side.
@@ -81,7 +83,8 @@ void ProfileFit::add_ion(const Model& model, Index place) {
   const float own = height * sum_of(size, [&](Index i) { return squared(profile[i]); });
   const float foreign = sum_of(size, [&](Index i) { return profile[i] * others_[i]; });
   const float halving = mixture_.conditions.fragments ? kFragmentImpurity : kSoftImpurity;
-  const float trust = 1 / (1 + squared(foreign / own / halving));
+  const bool is_clipped = mixture_.peaks.all[mixture_.shares[place].peak].is_clipped;
+  const float trust = (is_clipped ? kClippedTrust : 1) / (1 + squared(foreign / own / halving));
   for (Index i = 0; i < size; ++i) {
     const float expected = height * profile[i], total = expected + others_[i];
     const float part = others_[i] > 0 ? expected / total : 1;

@@ -54,7 +54,7 @@ from mzkern.workflows.chromatography import (
 @batch_options
 def command(files: tuple[Path, ...], output: Path, batch: Batch, **settings: Any) -> None:
     """Resolve LC-MS or GC-MS runs into compounds, and several into one table."""
-    settings["in_study"] = len(files) > 1
+    settings["in_study"] = len(files) > 1 or bool(batch.subfolder)
     run_batch("deconvolve", analyse, files, output, settings, batch, combine=compare)
 
 
