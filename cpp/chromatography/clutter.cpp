@@ -12,7 +12,8 @@ struct Span {
   Index begin, end;
 };
 
-// The level that a quarter of the scans reach, or with `only_jagged` their distance from a line.
+// The level that a quarter of the scans reach, or with `only_jagged` how far they jut out
+// above their neighbours, which the flank of a real peak never does.
 float clutter(const Points& points, Index ion, Span scans, bool only_jagged) {
   const auto first = points.scans.begin() + points.starts[ion];
   const auto last = points.scans.begin() + points.starts[ion + 1];
@@ -25,7 +26,7 @@ float clutter(const Points& points, Index ion, Span scans, bool only_jagged) {
   for (Index i = 0; only_jagged && i < count; ++i) {
     const float before = i > 0 && from[i - 1] == from[i] - 1 ? values[i - 1] : 0;
     const float after = i + 1 < count && from[i + 1] == from[i] + 1 ? values[i + 1] : 0;
-    nearby[i] = std::abs(values[i] - (before + after) / 2);
+    nearby[i] = values[i] - (before + after) / 2;
   }
   std::ranges::nth_element(nearby, nearby.begin() + rank, std::greater());
   return nearby[rank];

@@ -85,13 +85,14 @@ def survey(points: Points, *, sigma: float | None = None) -> tuple[Conditions, P
 
     def conditions_at(sigma: float) -> Conditions:
         noise = noise_of_blocks(int(np.clip(sigma / _BLOCKS_A_SIGMA, 1, _LONGEST_BLOCK)))
-        floor = max(noise.floor, _LEAST_NOISE)
+        floor = max(noise.floor, least_noise)
         return Conditions(max(sigma, _LEAST_SIGMA), floor, noise.gain, noise.relative, *limits)
 
     widest = points.scan_count / _FIRST_SIGMAS_A_RUN
-    usual, traces = min(_USUAL_SIGMA, widest), strongest.dense()
-    if not sigma and _is_white(traces):  # its spikes would pass for narrow peaks
-        sigma = usual
+    usual, traces, least_noise = min(_USUAL_SIGMA, widest), strongest.dense(), _LEAST_NOISE
+    if _is_white(traces):  # then all is noise, whose spikes would pass for narrow peaks
+        sigma = sigma or usual
+        least_noise = max(float(np.median(traces.std(axis=0))), _LEAST_NOISE)
     conditions = conditions_at(sigma or min(typical_sigma(traces), widest))
     for _ in range(_WIDTH_ROUNDS):  # the baseline and the smoothing depend on the width
         peaks, net = _clear_peaks(strongest, conditions)
