@@ -38,7 +38,8 @@ def read_peak_table(
     source: Source, time_unit: TimeUnit | None, mz_column: Column, intensity_column: Column
 ) -> Pseudospectra:
     """Where there is a column a sample, a peak's area is their mean."""
-    table = read_table(source, expect=[*_HEADER_MARKS, *filter(_is_title, [mz_column])])
+    named = [mz_column] if isinstance(mz_column, str) and not mz_column.isdecimal() else []
+    table = read_table(source, expect=[*_HEADER_MARKS, *named])
     if not len(table):
         raise table.error(None, "the table has no rows")
     if table.find(_ALIGNMENT_ID) is not None:
@@ -56,10 +57,6 @@ def read_peak_table(
     names = _group_names(table, group)
     times = column_in_minutes(table, time, time_unit, len(np.unique(names)))
     return Pseudospectra(mz, times, areas, names)
-
-
-def _is_title(column: Column) -> bool:
-    return isinstance(column, str) and not column.isdecimal()
 
 
 def _required(table: Table, *columns: str) -> list[int]:

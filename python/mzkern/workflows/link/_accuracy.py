@@ -113,7 +113,7 @@ class _Matches(NamedTuple):
         """Return the log odds for each bias from each ion."""
         ion, place = np.nonzero(self.shares)
         # Single precision is enough, and several times as fast.
-        plain = _Matches(*(each[ion, place].astype(np.float32) for each in self))
+        plain = _Matches._make(each[ion, place].astype(np.float32) for each in self)
         odds = plain.odds(biases[:, None].astype(np.float32), spread)
         odds = np.add.reduceat(odds, np.flatnonzero(place == 0), axis=1)
         return np.log(_RIGHT_SHARE * odds + 1 - _RIGHT_SHARE).astype(np.float64)
@@ -235,7 +235,7 @@ def _drift(times: Doubles, offsets: Doubles, wanted: Doubles) -> Doubles:
     foretold = (sums - offsets) / np.maximum(end - first - 1, 1)
     if np.sum((offsets - foretold) ** 2) >= _LEFT_BY_DRIFT * np.sum(offsets**2):
         return np.zeros(len(wanted))
-    return np.interp(wanted, times, sums / (end - first))
+    return np.asarray(np.interp(wanted, times, sums / (end - first)))
 
 
 def has_light_ions(run: Peaks) -> bool:

@@ -202,7 +202,7 @@ def _above_in_ei(
 
 def _graded(height: Doubles) -> Doubles:
     """Count a share of the base peak by its decades above a thousandth, from 0 to 1."""
-    return np.log1p(1e3 * height) / np.log1p(1e3)
+    return np.asarray(np.log1p(1e3 * height) / np.log1p(1e3))
 
 
 def _in_soft_run(soft: Ions, molecules: Molecules, strongest: Doubles, settings: Settings) -> Terms:

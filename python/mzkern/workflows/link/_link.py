@@ -21,7 +21,7 @@ from mzkern.workflows.link import _default, _msdecipher
 from mzkern.workflows.link._accuracy import require_decimals
 from mzkern.workflows.link._alignment import Alignment, from_standards, refine, require_overlap
 from mzkern.workflows.link._peaks import Peaks
-from mzkern.workflows.link._result import Links, tables, verdicts
+from mzkern.workflows.link._result import Columns, Links, tables, verdicts
 from mzkern.workflows.link._search import USUAL_COMPLEXITY, USUAL_ELEMENTS
 from mzkern.workflows.link._settings import Settings
 from mzkern.workflows.link._sources import ELECTRON_IONISATION, IONISATIONS
@@ -175,6 +175,7 @@ def link_spectra(
         "min_differences": min_differences,
         "min_probability": min_probability,
     }
+    columns: tuple[Columns, Columns, Columns]
     if published:
         columns = *_msdecipher.link(ei_peaks, ci_peaks, alignment, settings), {}
         absent = np.full(ei_peaks.spectra, np.nan)

@@ -46,8 +46,9 @@ class Molecules:
         return cls(ion, kind, mass, np.where(seen, peaks, -1), seen, *isotopes)
 
     def take(self, kept: Integers) -> "Molecules":
-        columns = (each[kept] for each in (self.ion, self.type, self.mass, self.peaks, self.seen))
-        return Molecules(*columns, self.plus_one.take(kept), self.heavy_two.take(kept))
+        isotopes = self.plus_one.take(kept), self.heavy_two.take(kept)
+        ion, kind, mass = self.ion[kept], self.type[kept], self.mass[kept]
+        return Molecules(ion, kind, mass, self.peaks[kept], self.seen[kept], *isotopes)
 
     def are_best_read(self, soft: Ions, settings: Settings) -> Booleans:
         """Tell which to keep: a molecule is measured by its usual ion, or else by its strongest."""

@@ -75,7 +75,7 @@ class EiSpectra:
         running = np.r_[0.0, np.cumsum(self.share)]
         first = self.peaks.search(spectrum, mz + tolerance(mz, 2 * self._settings.ppm))
         share = np.maximum(running[self.peaks.offsets[spectrum + 1]] - running[first], 0)
-        has_areas = self.peaks.sums(1.0 * (self.peaks.listed_area > 0)) > 0
+        has_areas = self.peaks.sums((self.peaks.listed_area > 0).astype(np.float64)) > 0
         return share, self.peaks.tallest_from(spectrum, first) * (has_areas / self._base_peak)[
             spectrum
         ]
@@ -94,7 +94,7 @@ class EiSpectra:
         area = np.append(self._stray_peaks.area, 0.0)[stray]
         own = self._own.strongest(wanted, width, each.astype(np.float64))
         area = np.maximum(area, np.append(self.peaks.area, 0.0)[own])
-        return np.minimum(area / self._base_peak[each], 1.0).reshape(mz.shape)
+        return np.asarray(np.minimum(area / self._base_peak[each], 1.0).reshape(mz.shape))
 
     def heights(self, spectrum: Integers, mz: Doubles) -> Doubles:
         """Likewise, with the traces that only the raw scans show."""

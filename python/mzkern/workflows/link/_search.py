@@ -77,12 +77,15 @@ class Search:
         return counts, complexity
 
     def _costs(self, column: int, atoms: Doubles) -> Doubles:
-        return np.log1p(atoms) + _RARITY.get(self.elements[column], _OTHER_RARITY) * (atoms > 0)
+        return np.asarray(
+            np.log1p(atoms) + _RARITY.get(self.elements[column], _OTHER_RARITY) * (atoms > 0)
+        )
 
     def complexity_of(self, counts: NDArray[np.uint8]) -> Doubles:
         """Return the complexity of each row."""
         costs = (
-            self._costs(column, 1.0 * counts[:, column]) for column in range(2, counts.shape[1])
+            self._costs(column, counts[:, column].astype(np.float64))
+            for column in range(2, counts.shape[1])
         )
         return sum(costs, np.zeros(len(counts)))
 
