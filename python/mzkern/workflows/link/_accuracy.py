@@ -103,7 +103,7 @@ class _Matches(NamedTuple):
     def odds(self, bias: Doubles | float, spread: float) -> Doubles:
         """Return the odds of each formula's error against a chance match."""
         height = 2 * WIDEST_PPM / (spread * math.tau**0.5)
-        return (
+        return np.asarray(
             height
             * self.shares
             * np.exp(-0.5 * np.minimum(((self.errors - bias) / spread) ** 2, _FAR_SQUARED))
