@@ -125,7 +125,7 @@ def d3() -> Iterator[Row]:
 
     short, long = (
         chromatographic_run(
-            compounds=300 * n, seconds=360 * n, background_ions=400, noise_peaks=180
+            compounds=300 * n, seconds=360 * n, background_ions=400, noise_peaks=270
         )
         for n in (1, 10)
     )
