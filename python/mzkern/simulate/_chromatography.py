@@ -107,14 +107,17 @@ def chromatographic_run(
     )
     mz, spectra = _spectra(_peak_lists(sample, count, ionisation, library), sizes, unit_resolution)
 
-    steady = sample.uniform(*((40, 500) if ionisation == "ei" else _MZ_RANGE), background_ions)
+    lowest, highest = (40.0, 500.0) if ionisation == "ei" else _MZ_RANGE
+    steady = sample.uniform(lowest, highest, background_ions)
     background = _background(sample, np.round(steady) if unit_resolution else steady, len(axis))
     signal = (profiles @ spectra).tocoo()
-    points = zip((signal.row, mz[signal.col], signal.data), background, strict=True)
+    scans, masses, levels = background
     run = _detect(
         injection,
         axis,
-        *map(np.concatenate, points),
+        np.append(signal.row, scans),
+        np.append(mz[signal.col], masses),
+        np.append(signal.data, levels),
         noise_peaks=noise_peaks,
         ceiling=saturation * size_range * smallest * _GAIN,
         unit_resolution=unit_resolution,
@@ -144,7 +147,7 @@ def _peak_lists(
     random: np.random.Generator, count: int, ionisation: str, library: Sequence[PeakList] | None
 ) -> list[PeakList]:
     if library is not None:
-        return [library[i] for i in np.resize(random.permutation(len(library)), count)]
+        return [library[i] for i in np.resize(random.permutation(len(library)), count).tolist()]
     if ionisation == "ei":
         return [_fragments(random) for _ in range(count)]
     lists: list[PeakList] = []

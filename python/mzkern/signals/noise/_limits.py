@@ -30,5 +30,5 @@ def ceiling(intensities: Floats) -> float:
     top = float(intensities.max(initial=0))
     high = intensities[intensities > (1 - 10 * _FLAT_TOP) * top]
     level = (1 - _FLAT_TOP) * top
-    clipped = np.count_nonzero(high >= level)
+    clipped = int(np.count_nonzero(high >= level))
     return level if clipped >= max(_FEWEST_CLIPPED, len(high) - clipped) else math.inf

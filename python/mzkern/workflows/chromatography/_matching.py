@@ -56,7 +56,8 @@ class Matches(NamedTuple):
     height: Doubles  # that the fingerprint has in the compound, by least squares
 
     def take(self, kept: Integers | Booleans) -> "Matches":
-        return self._make(column[kept] for column in self)
+        columns: list[Any] = [column[kept] for column in self]
+        return Matches(*columns)
 
     def best_for(self, keys: Integers, merit: Doubles) -> Booleans:
         """Mark the pair of the highest merit among those with the same key."""
