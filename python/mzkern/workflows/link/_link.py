@@ -44,6 +44,8 @@ _DEFAULTS = {
 _PUBLISHED_PPM = 3.0
 _USUAL_RT_TOLERANCE = 0.05
 _SPREADS_IN_TOLERANCE = 3.5
+# An alignment that needs more minutes than this has failed.
+_WIDEST_MEASURED_WINDOW = 0.5
 # Far wider than any instrument or shift that the methods can work with.
 _MOST_PPM, _MOST_RT_TOLERANCE = 100.0, 5.0
 # Chance gives a likely molecular ion to a smaller share of the spectra than this.
@@ -142,6 +144,13 @@ def link_spectra(
         )
     if rt_tolerance is None and not published:
         window = float(np.fmax(window, _SPREADS_IN_TOLERANCE * alignment.spread_min))
+        if window > _WIDEST_MEASURED_WINDOW:
+            message = (
+                f"the alignment scatters by {alignment.spread_min:.2g} min, so the runs may not "
+                "belong together; if they do, give standards or rt_tolerance"
+            )
+            warnings.warn(message, MzkernWarning, stacklevel=2)
+            window = _WIDEST_MEASURED_WINDOW
 
     settings = Settings(
         ionisation=soft,
