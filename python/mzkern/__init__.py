@@ -6,7 +6,7 @@ from mzkern._errors import ConvergenceWarning, InputError, MissingExtraError, Mz
 from mzkern._lazy import lazy_attributes as _lazy_attributes
 from mzkern._runtime import RuntimeInfo, runtime_info
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Candidates",
