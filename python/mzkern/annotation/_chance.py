@@ -98,7 +98,7 @@ class Decoys:
 
     def chance(self, odds: Doubles) -> Doubles:
         """Return for each search what the prior, times ``odds``, adds up to over a peak's band."""
-        return totals(self._scope, odds * self._weight, len(self._least)) + np.array(self._least)
+        return np.asarray(totals(self._scope, odds * self._weight, len(self._least)) + self._least)
 
 
 def _probes(peaks: Integers, index: PeakIndex) -> Integers:

@@ -6,7 +6,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from mzkern._typing import Doubles
-from mzkern.signals import IonTraces
+from mzkern.signals import IonTraces, SparseTraces
 
 _Mz = TypeVar("_Mz", float, Doubles)
 
@@ -36,7 +36,7 @@ class Tolerance:
         return self.da <= _ACCURATE_DA
 
 
-def choose_tolerance(traces: IonTraces) -> Tolerance:
+def choose_tolerance(traces: IonTraces | SparseTraces) -> Tolerance:
     """Tell high from unit resolution, by how the traces were extracted or their m/z values lie."""
     extracted_ppm, extracted_da = (float(traces.metadata.get(key) or 0) for key in ("ppm", "da"))
     da = max(_DIFFERENCE_DA, extracted_da, _rounding_error(traces.mz))

@@ -73,7 +73,7 @@ def relate(
     shapes = traces if may_move and not isinstance(traces, np.ndarray) else None
     ions = _Ions(mz, strength.astype(np.float64), groups, tolerance, shapes)
     steps = isotope_steps(accurate=tolerance.is_accurate)
-    charge = np.ones(len(mz), np.intp)
+    charge: Integers = np.ones(len(mz), np.intp)
     if adducts and tolerance.is_accurate:
         charge = _charges(ions, steps[0])
     lightest, codes = _envelopes(ions, steps, charge)

@@ -54,7 +54,7 @@ def join_traces(
         "default",
     )
     mz, labels, columns = _union(parts, tolerance)
-    is_shared = (columns >= 0).all(axis=0)
+    is_shared = np.asarray((columns >= 0).all(axis=0))
     _warn_of_unshared_ions(parts, is_shared, keeps_all)
     kept = np.flatnonzero(is_shared | keeps_all)
     if len(kept) > len(first.mz) and (np.diff(first.mz) >= 0).all():
@@ -86,7 +86,8 @@ def _union(
     parts: Sequence[IonTraces], tolerance: Tolerance
 ) -> tuple[Doubles, tuple[str, ...], Integers]:
     """Return each distinct ion's mean m/z and label, and its column in each part, or -1."""
-    mz, labels, places = parts[0].mz, parts[0].labels, [np.arange(len(parts[0].mz))]
+    mz, labels = parts[0].mz, parts[0].labels
+    places: list[Integers] = [np.arange(len(mz))]
     offsets, seen = np.zeros(len(mz)), np.ones(len(mz))
     for part in parts[1:]:
         place = _match(part, mz, labels, tolerance)

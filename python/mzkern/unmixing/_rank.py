@@ -186,8 +186,9 @@ def _eigenvalues(block: Block, row_scale: Doubles, column_scale: Doubles) -> tup
         scaled *= row_scale[place, None]
         gram += scaled.T @ scaled
     gram = (gram * np.outer(column_scale, column_scale))[np.ix_(used, used)]
+    eigenvalues = np.asarray(np.linalg.eigvalsh(gram), np.float64)
     short_side, long_side = sorted((len(used), int(np.count_nonzero(row_scale))))
-    return without_rounding(np.linalg.eigvalsh(gram)[::-1][:short_side]), long_side
+    return without_rounding(eigenvalues[::-1][:short_side]), long_side
 
 
 def _minimise_indicator(eigenvalues: Doubles, long_side: int) -> int:

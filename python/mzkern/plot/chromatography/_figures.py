@@ -25,7 +25,8 @@ _NAMED_RUNS = 16
 
 def total_signals(compounds: Compounds) -> tuple[Doubles, Doubles]:
     """Return the signal above the baseline, and what the compounds model of it, scan by scan."""
-    return compounds.signal.sum(axis=1, dtype=np.float64), compounds.profiles @ compounds.height
+    modelled = np.asarray(compounds.profiles @ compounds.height)
+    return compounds.signal.sum(axis=1, dtype=np.float64), modelled
 
 
 def plot_chromatogram(compounds: Compounds, *, ax: Axes | None = None) -> Axes:

@@ -21,6 +21,7 @@ from mzkern.plot.page import (
     add_figures,
     add_reading,
     counted,
+    fit_of,
     peak_details,
     sticks_by_row,
     tallest,
@@ -123,12 +124,13 @@ def _fit_of_base_peaks(compounds: Compounds) -> list[Series]:
     distinct, column = np.unique(ion, return_inverse=True)
     model = compounds.profiles @ compounds.spectra[:, distinct]
     height = compounds.spectra.data[compounds.base_peaks][compound]
-    kinds = (
-        ("points", _at(compounds.signal, scan, ion[compound]), "measured", "#000000"),
-        ("line", _at(model, scan, column[compound]), "all compounds", MUTED),
-        ("line", height * _at(compounds.profiles, scan, compound), "this compound", color(0)),
+    parts = (
+        _at(compounds.signal, scan, ion[compound]),
+        _at(model, scan, column[compound]),
+        height * _at(compounds.profiles, scan, compound),
     )
-    return [Series(kind, x, x.holding(y.astype(np.float32)), *look) for kind, y, *look in kinds]
+    measured, whole, own = (x.holding(part.astype(np.float32)) for part in parts)
+    return fit_of(x, measured, whole, own, "compound")
 
 
 def _at(matrix: Any, rows: Integers, columns: Integers) -> Doubles:

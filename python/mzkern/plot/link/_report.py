@@ -174,7 +174,7 @@ def _soft_ions(links: Links) -> list[Chart]:
     ions = links.ions[links.ions["rank"] == 1] if len(links.ions) else links.ions
     if not len(ions):
         return []
-    row = links.spectra.set_index("ei_id").index.get_indexer(ions["ei_id"])
+    row = links.spectra.set_index("ei_id").index.get_indexer(ions.set_index("ei_id").index)
     sticks = sticks_by_row(
         row,
         ions["mz"].to_numpy(),

@@ -22,6 +22,7 @@ from mzkern.plot.page._sections import (
 )
 from mzkern.plot.page._series import (
     MOST_DOTS as MOST_DOTS,
+    fit_of as fit_of,
     image_of as image_of,
     maps_by_row as maps_by_row,
     sticks_by_row as sticks_by_row,

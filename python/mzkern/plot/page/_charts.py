@@ -22,9 +22,11 @@ class PerRow:
     @classmethod
     def of(cls, parts: Sequence[Any], dtype: type = np.float32) -> "PerRow":
         """Join one piece a row."""
-        stops = np.cumsum([len(part) for part in parts], dtype=np.int64)
-        values = np.concatenate([np.empty(0, dtype), *parts], dtype=dtype, casting="unsafe")
-        return cls(values, stops - [len(part) for part in parts], stops)
+        sizes = np.array([len(part) for part in parts], np.int64)
+        values: NDArray[Any] = np.concatenate(
+            [np.empty(0, dtype), *parts], dtype=dtype, casting="unsafe"
+        )
+        return cls(values, np.cumsum(sizes) - sizes, np.cumsum(sizes))
 
     def holding(self, values: NDArray[Any] | Sequence[str]) -> "PerRow":
         """Return other values, cut at the same places."""

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mzkern._segments import offsets_of, places
 from mzkern._typing import Doubles, Floats, Integers
-from mzkern.plot._style import color
-from mzkern.plot.page._charts import OfRow, PerRow, Series
+from mzkern.plot._style import MUTED, color
+from mzkern.plot.page._charts import OfRow, PerRow, Series, Values
 
 # Plotly's script takes 5 MB of a page. Each of these budgets takes at most 4.5 MB more.
 _MOST_STICKS = 120_000
@@ -37,7 +37,7 @@ def sticks_by_row(
 ) -> Series:
     """Give each row its peaks. Past the budget, the longest spectra lose their weakest."""
     rank = places(row, np.abs(heights))
-    most = np.searchsorted(np.cumsum(np.bincount(rank)), _MOST_STICKS, side="right")
+    most = int(np.searchsorted(np.cumsum(np.bincount(rank)), _MOST_STICKS, side="right"))
     kept = np.flatnonzero(rank < min(max(most, 1), MOST_DOTS))
     kept = kept[np.lexsort((mz[kept], row[kept]))]
     offsets = offsets_of(row[kept], rows)
@@ -76,7 +76,7 @@ def image_of(
     x, y = ((pixels[:, :2] - corner) // step).T
     width, height = x.max() + 1, y.max() + 1
     cells = y * width + x
-    images = np.array([np.bincount(cells, column, width * height) for column in values.T])
+    images = np.array([np.bincount(cells, column, width * height) for column in values.T], float)
     images[:, np.bincount(cells, minlength=width * height) == 0] = np.nan
     across, down = (
         start + (step - 1) / 2 + step * np.arange(count)
@@ -89,3 +89,12 @@ def maps_by_row(values: Floats, pixels: Integers, share: float = 1.0) -> Series:
     """Give each row its map. Past its ``share`` of the budget, adjacent pixels are summed."""
     x, y, images = image_of(values, pixels, int(share * _MOST_PIXELS) // values.shape[1] + 1)
     return Series("map", x, y, z=PerRow.of([image.ravel() for image in images]))
+
+
+def fit_of(x: Values, measured: Values, whole: Values, own: Values, noun: str) -> list[Series]:
+    """Show measured points under the whole model and under one row's part of it."""
+    return [
+        Series("points", x, measured, "measured", "#000000"),
+        Series("line", x, whole, f"all {noun}s", MUTED),
+        Series("line", x, own, f"this {noun}", color(0)),
+    ]

@@ -13,6 +13,7 @@ from mzkern.plot.page import (
     add_figures,
     chart_grid,
     counted,
+    fit_of,
     maps_by_row,
     sticks_of_matrix,
     traces_by_row,
@@ -128,12 +129,8 @@ def _own_profile(result: Unmixing) -> Chart:
         line = Series("line", *traces_by_row(axis, result.profiles), color=color(0))
         return Chart("Profile", title, "intensity", [line], marks)
     shares = np.column_stack([result.spectra[:, ions].sum(axis=1) for ions in result.checked_ions])
-    kinds = (
-        ("points", result.measured, "measured", "#000000"),
-        ("line", result.profiles @ shares, "all components", MUTED),
-        ("line", result.profiles * np.diag(shares), "this component", color(0)),
-    )
-    series = [
-        Series(kind, *traces_by_row(axis, values), name, tint) for kind, values, name, tint in kinds
-    ]
+    x, measured = traces_by_row(axis, result.measured)
+    whole = traces_by_row(axis, result.profiles @ shares)[1]
+    own = traces_by_row(axis, result.profiles * np.diag(shares))[1]
+    series = fit_of(x, measured, whole, own, "component")
     return Chart("The sum of its typical ions", title, "intensity", series, marks, residual=True)

@@ -93,7 +93,7 @@ class _Pools:
                 yield group, near.tolist(), row[near].tolist()
 
     def trace(self, group: int) -> Doubles:
-        return self._traces.values[self.heads[group]].astype(np.float64)
+        return np.array(self._traces.values[self.heads[group]], np.float64)
 
     def may_saturate(self, group: int, other: int) -> bool:
         tops = self._traces.top[self.heads[[group, other]]]

@@ -123,7 +123,7 @@ class AmbientResult(ShownAsTable):
         seconds = np.gradient(time)[scans]
         total = seconds.astype(self.traces.intensity.dtype) @ self.traces.intensity[scans]
         baseline = 0.0 if self.baseline is None else self.baseline
-        return np.maximum(total - baseline * seconds.sum(), 0, dtype=np.float64)
+        return np.asarray(np.maximum(total - baseline * seconds.sum(), 0), np.float64)
 
     def correlograms(self, ions: ArrayLike) -> tuple[Floats, Floats]:
         """Return the lags in seconds, and a column of correlations for each index in ``ions``."""
