@@ -1,4 +1,4 @@
-"""The four workflows' commands, from file to report, each in a new process.
+"""Four workflows' commands, from file to report, each in a new process.
 
 They have no peer. Each is set against the start of a Python that imports its libraries, which no
 change here can shorten.
@@ -42,14 +42,15 @@ def commands() -> Iterator[Row]:
         for name, (arguments, library) in _write_inputs(Path(folder)).items():
             output = Path(folder, name)
             run = partial(_python, "-m", "mzkern", name, *arguments, "-o", output)
-            bare, whole, start = race(
+            bare, page, whole, start = race(
                 partial(run, "--no-report"),
+                partial(run, "--no-figures"),
                 run,
                 partial(_python, "-c", f"import {library}"),
-                seconds=15,
+                seconds=12,
             )
             check((output / "report.html").is_file(), f"mzkern {name} wrote no report")
-            note = f"{bare:.2f} s with --no-report"
+            note = f"{page:.2f} s with --no-figures, {bare:.2f} s with --no-report"
             yield Row(f"mzkern {name}", whole, start, f"import {library}", note=note)
 
 
