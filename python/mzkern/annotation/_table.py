@@ -55,7 +55,10 @@ def rank_matches(
         threads=threads,
         progress=progress or (lambda *_: None),
     )
-    parts = {name: np.log(factor, out=factor) for name, factor in scores.factors.items()}
+    parts = {  # a factor that has underflowed must still give a finite score
+        name: np.log(np.maximum(factor, np.finfo(float).tiny, out=factor), out=factor)
+        for name, factor in scores.factors.items()
+    }
     score = parts["mass"] + parts["isotope"]
     for name in ("series", "fragment", "plausibility"):
         score += parts[name]

@@ -42,7 +42,9 @@ def follow_parents(
     goes &= found.top[heavy] * in_blank[light] <= _SELECTION * rise.limit[heavy] * found.top[light]
     kept[heavy[goes][_are_together(run, light[goes], heavy[goes])]] = False
 
-    ratio = np.minimum(most, found.top[heavy] / np.maximum(found.top[light], np.finfo(float).tiny))
+    with np.errstate(over="ignore"):  # over a parent that never shows, the limit holds
+        ratio = found.top[heavy] / np.maximum(found.top[light], np.finfo(float).tiny)
+    ratio = np.minimum(most, ratio)
     unseen = np.where(rise.in_blank, 0, rise.limit)[heavy]
     explained = np.maximum(_SELECTION * ratio * rise.level[light], unseen)
     fits &= is_open[heavy] & (rise.baseline[heavy] <= explained)
