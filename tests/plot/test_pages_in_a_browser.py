@@ -8,6 +8,7 @@ import pytest
 
 from mzkern import Formula, plot, simulate
 from mzkern.annotation import rank_formulas
+from mzkern.plot.page import Explorer
 from mzkern.signals import IonTraces, PeakList
 from mzkern.workflows import ambient, chromatography, link, mobility, sims, unmix
 from reference import browser
@@ -161,6 +162,19 @@ def test_mobility(show):
     np.testing.assert_allclose(np.subtract(measured, fitted), residual, atol=1e-6 * max(fitted))
     assert max(fitted) == pytest.approx(result.profiles[:, -1].max(), rel=1e-6)
     assert zooms(table.chart(1))
+
+
+def test_a_long_table_scrolls_to_its_end(show):
+    report = plot.Report("many rows")
+    titles = [f"row {number}" for number in range(5000)]
+    report.add_html(Explorer("rows", {"name": titles}, titles, [], first=2500).markup())
+    page = show(report)
+    table = page.explorer()
+    assert page.text("[aria-selected=true]") == table.chosen == "row 2500"
+    page.driver.execute_script("arguments[0].scrollTop = 1e9", table.all(".rows")[0])
+    browser.wait(page.driver, lambda: table.rows()[-1] == {"name": "row 4999"})
+    table.choose(-1)
+    assert table.chosen == "row 4999"
 
 
 def test_unmix(show):

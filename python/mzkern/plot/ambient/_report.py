@@ -11,6 +11,7 @@ from mzkern.plot._style import MUTED, color
 from mzkern.plot.ambient._figures import group_title, paper_figures
 from mzkern.plot.page import (
     MOST_DOTS,
+    MOST_STICKS_A_CHART,
     Chart,
     Details,
     Explorer,
@@ -101,7 +102,7 @@ def _totals(result: AmbientResult) -> Chart:
 
 def _spectrum(result: AmbientResult) -> Chart:
     def sticks(ions: Integers, name: str, tint: str) -> Series:
-        shown = ions[tallest(result.intensity[ions], MOST_DOTS)]
+        shown = ions[tallest(result.intensity[ions], MOST_STICKS_A_CHART)]
         return Series("sticks", result.mz[shown], result.intensity[shown], name, tint)
 
     removed, kept = np.flatnonzero(result.background), np.flatnonzero(~result.background)

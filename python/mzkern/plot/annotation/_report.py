@@ -10,6 +10,7 @@ from mzkern.plot._style import MUTED, color
 from mzkern.plot.annotation._isotopes import isotope_chart
 from mzkern.plot.page import (
     MOST_DOTS,
+    MOST_STICKS_A_CHART,
     Chart,
     Details,
     Explorer,
@@ -48,7 +49,7 @@ def report(assignments: Assignments, *, title: str = "Formulas") -> Report:
         kinds = ((~is_found, "no formula", MUTED), (is_found, "has a formula", color(0)))
         series = []
         for members, name, tint in kinds:
-            shown = np.flatnonzero(members)[tallest(peaks.intensity[members], MOST_DOTS)]
+            shown = np.flatnonzero(members)[tallest(peaks.intensity[members], MOST_STICKS_A_CHART)]
             series.append(Series("sticks", peaks.mz[shown], peaks.intensity[shown], name, tint))
         page.add_html(chart_grid(Chart("The spectrum", "m/z", "intensity", series, wide=True)))
     add_evidence(page, assignments)

@@ -76,7 +76,8 @@ def compound_map(apex: Doubles, mz: Doubles, size: Doubles) -> Chart:
             (shown[is_tall], "the largest tenth", color(0)),
         )
     ]
-    return Chart("Click a dot for its compound", "time (s)", "base peak m/z", dots)
+    some = f" (the {len(shown):,} largest)" * (len(shown) < len(size))
+    return Chart(f"Click a dot for its compound{some}", "time (s)", "base peak m/z", dots)
 
 
 def _explorer(compounds: Compounds, total: Chart) -> Explorer:

@@ -22,6 +22,7 @@ from mzkern.plot.page._sections import (
 )
 from mzkern.plot.page._series import (
     MOST_DOTS as MOST_DOTS,
+    MOST_STICKS_A_CHART as MOST_STICKS_A_CHART,
     fit_of as fit_of,
     image_of as image_of,
     maps_by_row as maps_by_row,

@@ -16,7 +16,8 @@ _MOST_STICKS = 120_000
 _MOST_TRACE_POINTS = 400_000
 _MOST_PIXELS = 800_000
 # More than these in one chart make it slow to draw and to zoom.
-MOST_DOTS = 5_000
+MOST_DOTS = 2_000
+MOST_STICKS_A_CHART = 10_000
 _MOST_POINTS_A_TRACE = 4_000
 
 
@@ -38,7 +39,7 @@ def sticks_by_row(
     """Give each row its peaks. Past the budget, the longest spectra lose their weakest."""
     rank = places(row, np.abs(heights))
     most = int(np.searchsorted(np.cumsum(np.bincount(rank)), _MOST_STICKS, side="right"))
-    kept = np.flatnonzero(rank < min(max(most, 1), MOST_DOTS))
+    kept = np.flatnonzero(rank < min(max(most, 1), MOST_STICKS_A_CHART))
     kept = kept[np.lexsort((mz[kept], row[kept]))]
     offsets = offsets_of(row[kept], rows)
     x = PerRow(mz[kept], offsets[:-1], offsets[1:])

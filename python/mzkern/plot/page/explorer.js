@@ -1,5 +1,6 @@
 // Runs the table of _explorer.py: its filters, its order, and the chosen row's charts.
-const ROWS_AT_ONCE = 200;
+const ROWS_AT_ONCE = 120; // laying out thousands would take seconds
+const ROW_PIXELS = 26; // as in style.css
 const MZ_PPM = 20; // a typed m/z may be this far off, or by its last digit
 const TIME_SHARE = 0.002; // and a typed time by this share of the whole range
 
@@ -105,7 +106,7 @@ function addExplorer(block, [explorer, digitsByTitle]) {
   const { columns, titles, noun } = explorer;
   const digits = new Map(digitsByTitle);
   let order = titles.map((_, row) => row);
-  let [matches, chosen] = [order, explorer.first];
+  let [matches, chosen, first] = [order, explorer.first, 0];
 
   addCharts(block, explorer.overview, (row) => { choose(row); reveal(); })(0);
   const bar = element(block, "div", { className: "filters" });
@@ -117,14 +118,22 @@ function addExplorer(block, [explorer, digitsByTitle]) {
   const { frame, heads, body } = addTable(block, columns, "table rows");
   const show = addChosenRow(block, explorer, digits);
 
-  function listMore(least = body.rows.length + ROWS_AT_ONCE) {
-    for (const row of matches.slice(body.rows.length, least)) {
+  // Only the rows around `at` exist. Margins stand in for the others, so that the list scrolls.
+  function listAround(at) {
+    first = Math.max(0, Math.min(at - ROWS_AT_ONCE / 2, matches.length - ROWS_AT_ONCE));
+    const top = frame.scrollTop;
+    body.replaceChildren();
+    for (const row of matches.slice(first, first + ROWS_AT_ONCE)) {
       addLine(body, columns, row, digits).onclick = () => choose(row);
     }
+    const after = matches.length - first - body.rows.length;
+    body.parentElement.style.margin = `${first * ROW_PIXELS}px 0 ${after * ROW_PIXELS}px`;
+    frame.scrollTop = top;
     mark();
   }
   function mark() {
-    [...body.rows].forEach((line, at) => line.setAttribute("aria-selected", matches[at] === chosen));
+    const isChosen = (at) => matches[first + at] === chosen;
+    [...body.rows].forEach((line, at) => line.setAttribute("aria-selected", isChosen(at)));
   }
   function choose(row) {
     chosen = row;
@@ -134,8 +143,8 @@ function addExplorer(block, [explorer, digitsByTitle]) {
   function reveal() {
     const at = matches.indexOf(chosen);
     if (at < 0) return;
-    listMore(at + ROWS_AT_ONCE);
-    frame.scrollTop = body.rows[at].offsetTop - frame.clientHeight / 2;
+    listAround(at);
+    frame.scrollTop = (at + 1) * ROW_PIXELS - frame.clientHeight / 2;
   }
   function list() {
     const tests = fields.map(({ make, input }) => {
@@ -145,9 +154,8 @@ function addExplorer(block, [explorer, digitsByTitle]) {
     });
     matches = order.filter((row) => tests.every((test) => test(row)));
     count.textContent = `${matches.length.toLocaleString("en")} of ${titles.length.toLocaleString("en")} ${noun}`;
-    body.replaceChildren();
     frame.scrollTop = 0;
-    listMore();
+    listAround(0);
     if (!matches.includes(chosen)) choose(matches[0]);
   }
 
@@ -160,7 +168,12 @@ function addExplorer(block, [explorer, digitsByTitle]) {
     list();
   });
   frame.tabIndex = 0;
-  frame.onscroll = () => frame.scrollTop + 2 * frame.clientHeight > frame.scrollHeight && listMore();
+  frame.onscroll = () => {
+    const at = Math.round(frame.scrollTop / ROW_PIXELS);
+    const isNearStart = first > 0 && at < first + ROWS_AT_ONCE / 6;
+    const isNearEnd = first + ROWS_AT_ONCE < matches.length && at > first + (ROWS_AT_ONCE * 3) / 4;
+    if (isNearStart || isNearEnd) listAround(at);
+  };
   frame.onkeydown = (event) => {
     const next = matches[matches.indexOf(chosen) + { ArrowDown: 1, ArrowUp: -1 }[event.key]];
     if (next === undefined) return;

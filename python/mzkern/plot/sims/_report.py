@@ -12,7 +12,7 @@ from mzkern._typing import Doubles, Integers
 from mzkern.plot._style import MUTED, color
 from mzkern.plot.annotation import add_evidence, peak_explorer
 from mzkern.plot.page import (
-    MOST_DOTS,
+    MOST_STICKS_A_CHART,
     Chart,
     Explorer,
     OfRow,
@@ -152,7 +152,7 @@ def _classes(result: SimsResult) -> Explorer:
         row, peaks.mz, peaks.intensity, len(names), text=formulas, tint=OfRow(tints)
     )
     charts = [Chart("Filtered spectrum", "m/z", "intensity", [sticks])]
-    shown = tallest(peaks.intensity, MOST_DOTS)
+    shown = tallest(peaks.intensity, MOST_STICKS_A_CHART)
     by_class = [shown[row[shown] == place] for place in range(len(names))]
     whole = [
         Series("sticks", peaks.mz[own], peaks.intensity[own], name, tint, formulas[own])
