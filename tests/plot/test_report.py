@@ -71,3 +71,14 @@ def test_past_the_budget_scans_are_averaged(monkeypatch):
     monkeypatch.setattr("mzkern.plot.page._series._MOST_TRACE_POINTS", 3)
     axis, values = traces_by_row(np.arange(5.0), np.array([[1.0], [3], [5], [9], [4]]))
     assert (axis.tolist(), values.values.tolist()) == ([0.5, 2.5, 4], [2, 7, 4])
+
+
+def test_formula_writes_its_page_with_its_warnings(cli, tmp_path):
+    peaks, page = tmp_path / "peaks.csv", tmp_path / "page.html"
+    peaks.write_text("mz,intensity\n180.06339,100\n")
+    done = cli("formula", peaks, "--elements", "C H O", "--report", page)
+    assert done.status == 0 and "C6H12O6" in done.out
+    text = page.read_text(encoding="utf-8")
+    assert "<td>C6H12O6</td>" in text and "<li>with no --charge" in text
+    assert cli("formula", peaks, "--elements", "C H O", "--report", peaks).status == 2
+    assert peaks.read_text().startswith("mz,intensity")

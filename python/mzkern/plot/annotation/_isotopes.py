@@ -8,19 +8,18 @@ from mzkern.formula import Formula
 from mzkern.plot._style import MUTED, color
 from mzkern.plot.page import Chart, PerRow, sticks_by_row, tallest
 
-MOST_PATTERNS = 1_000  # each takes a fifth of a millisecond
 _FAINTEST = 0.003
 # A peak is shown if it lies within three times the list's larger errors, and at least this far.
 _LEAST_PPM = 5.0
 
 
-def isotope_chart(best: Assignments) -> tuple[Chart, list[str]]:
+def isotope_chart(best: Assignments, most: int) -> tuple[Chart, list[str]]:
     """Return the chart for rows of one formula a peak, and a note for each that it omits."""
     # An isotopologue is shown within the pattern of its parent's formula.
     by_peak = dict(zip(best.peak.tolist(), best.formulas(), strict=True))
     owners_of = zip(best.parent[best.peak].tolist(), best.peak.tolist(), strict=True)
     formulas = [by_peak.get(parent, by_peak[peak]) for parent, peak in owners_of]
-    rows = tallest(best.intensity, MOST_PATTERNS)
+    rows = tallest(best.intensity, most)
     charges = best.charges.tolist()
     patterns = [
         Formula(formulas[row], charges[row]).isotope_pattern(threshold=_FAINTEST) for row in rows
@@ -48,6 +47,6 @@ def isotope_chart(best: Assignments) -> tuple[Chart, list[str]]:
     percent = 100 * intensity[peak] / intensity[best.peak[row]]
     measured = sticks_by_row(row, peaks[peak], percent, len(best), name="measured", tint=color(0))
 
-    missing = f"The page holds the isotope patterns of only the {MOST_PATTERNS:,} tallest peaks."
+    missing = f"The page holds the isotope patterns of only the {most:,} tallest peaks."
     notes = [missing * (not held) for held in np.isin(np.arange(len(best)), rows).tolist()]
     return Chart("Isotope pattern", "m/z", "% of this peak", [measured, calculated]), notes

@@ -25,6 +25,7 @@ from mzkern.plot.page import (
 _MOST_PEAKS = 10_000
 _MOST_CANDIDATES = 40_000
 _CANDIDATES_A_PEAK = 20
+_MOST_PATTERNS = 1_000  # each takes a third of a millisecond
 _SURE = 0.9
 _OF_PEAKS = (
     *("class", "mz", "intensity", "formula", "adduct", "probability", "error_ppm", "dbe"),
@@ -79,7 +80,7 @@ def add_evidence(page: Report, assignments: Assignments) -> None:
 
 
 def peak_explorer(
-    assignments: Assignments, classes: Sequence[str] = ()
+    assignments: Assignments, classes: Sequence[str] = (), patterns: int = _MOST_PATTERNS
 ) -> tuple[Explorer, Integers]:
     """Return the table of the peaks that have a formula, tallest first, and each row's peak."""
     best = assignments.first()
@@ -91,7 +92,7 @@ def peak_explorer(
         t: cells for t, cells in listed.to_columns().items() if t not in _NOT_OF_CANDIDATES
     }
     starts, stops = (np.searchsorted(listed.peak, best.peak, side) for side in ("left", "right"))
-    columns, (chart, notes) = best.to_columns(), isotope_chart(best)
+    columns, (chart, notes) = best.to_columns(), isotope_chart(best, patterns)
     # An isotopologue's own first formula is a chance match.
     is_marked = columns["isotopologue"] != ""
     names = np.where(is_marked, columns["isotopologue"], columns["formula"]).tolist()

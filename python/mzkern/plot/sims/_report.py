@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from mzkern.signals import Traces
     from mzkern.workflows.sims import SimsResult
 
-_MOST_ION_PROFILES = 300
+_PEAKS_IN_DETAIL = 300  # the tallest, which get their isotope pattern and their profile
 _MOST_SHARES = 100_000
 _PIXEL_SHARE_OF_CLASSES = 0.4
 
@@ -177,7 +177,7 @@ def _classes(result: SimsResult) -> Explorer:
 
 
 def _peaks(result: SimsResult) -> Explorer:
-    explorer, peak = peak_explorer(result.assignments, result.recipe.class_names)
+    explorer, peak = peak_explorer(result.assignments, result.recipe.class_names, _PEAKS_IN_DETAIL)
     if layers := result.layers:
         columns = {**explorer.columns, "layer": layers.layer[peak]}
         explorer = dataclasses.replace(explorer, columns=columns)
@@ -189,7 +189,7 @@ def _peaks(result: SimsResult) -> Explorer:
 
 
 def _ion_profiles(traces: Traces, peak: Integers) -> Chart:
-    held = np.sort(peak[:_MOST_ION_PROFILES])
+    held = np.sort(peak[:_PEAKS_IN_DETAIL])
     matrix = as_dense(matrix_of(traces.take(ions=np.isin(np.arange(len(traces.mz)), held))))
     axis, values = traces_by_row(traces.axis, matrix)
     line = Series("line", axis, values.for_members(held, peak), color=color(0))
