@@ -245,3 +245,10 @@ def test_python_gives_what_the_command_writes(cli, tmp_path):
     pd.testing.assert_frame_equal(result.to_frame(), written, check_index_type=False)
     spectra = pd.read_csv(tmp_path / "out" / "spectra.csv").to_numpy()
     np.testing.assert_allclose(spectra, np.column_stack([result.mz, result.spectra.T]))
+
+
+def test_components_of_stray_counts_are_warned_of(cli, data_dir, tmp_path):
+    image = data_dir / "sims" / "poplar_image.npz"
+    done = cli("unmix", image, "-k", 4, "--max-iter", 30, "--no-report", "-o", tmp_path)
+    stray = (pd.read_csv(tmp_path / "components.csv")["share"] < 1e-4).sum()
+    assert f"{stray} of 4 components hold under 0.01%" in done.err

@@ -1,11 +1,13 @@
 """Factor analysis of ion traces: count the components, scale, fit, and put the result in order."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
+from mzkern._errors import MzkernWarning
 from mzkern._typing import Doubles
 from mzkern.signals import IonTraces, TraceStream, join_traces
 from mzkern.unmixing import Factorization, RankEstimate, RankMethod
@@ -13,6 +15,9 @@ from mzkern.workflows.unmix._count import automatic_count, examine
 from mzkern.workflows.unmix._model import Model
 from mzkern.workflows.unmix._result import Unmixing
 from mzkern.workflows.unmix._solver import InMemory, Solver
+
+# In a sparse image, a component this small is a handful of counts.
+_STRAY_SHARE = 1e-4
 
 
 def unmix(
@@ -78,6 +83,7 @@ def fit_model(
     if model.unimodal and traces.pixels is not None:
         raise ValueError("unimodality needs an axis such as time, but this is an image")
     least = max((values.shape[1] for values in fixed), default=1)
+    follows_noise = model.follows_noise
     model, estimate, noise = _count_and_weigh(solver, model, threads)
     count = model.n_components or max(automatic_count(estimate) if estimate else 1, least)
     if count < least:
@@ -103,6 +109,8 @@ def fit_model(
     fit = dataclasses.replace(fit, profiles=profiles, spectra=spectra, run_lengths=tuple(runs))
     if not fixed:
         fit = tidy(fit, keep_scale=model.closure is not None, by_size=traces.pixels is not None)
+    if follows_noise and model.loss == "poisson":
+        _warn_of_stray_components(fit)
     result = Unmixing(
         fit,
         traces.mz,
@@ -120,6 +128,17 @@ def fit_model(
         return result
     sums = [traces.intensity[:, ions].sum(axis=1, dtype=float) for ions in result.checked_ions]
     return dataclasses.replace(result, measured=np.column_stack(sums))
+
+
+def _warn_of_stray_components(fit: Factorization) -> None:
+    totals = fit.profiles.sum(axis=0) * fit.spectra.sum(axis=1)
+    if stray := np.count_nonzero(totals < _STRAY_SHARE * totals.sum()):
+        warnings.warn(
+            f"{stray} of {len(totals)} components hold under {_STRAY_SHARE:.2%} of the signal, and "
+            "may be stray counts that the Poisson weights magnify; compare with --loss frobenius",
+            MzkernWarning,
+            stacklevel=4,
+        )
 
 
 def _joined(traces: IonTraces | Sequence[IonTraces]) -> IonTraces:
