@@ -1,5 +1,6 @@
 // Binds the inner loops of the file readers and writers.
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <string_view>
 
@@ -76,15 +77,54 @@ io::ByKey<io::Term> terms_of(const py::list& rows) {
   return terms;
 }
 
+py::object owning(PyObject* made) {
+  if (!made) throw py::error_already_set();
+  return py::reinterpret_steal<py::object>(made);
+}
+
 // Only ASCII matters in these files, which often declare an encoding that they do not keep to.
-py::list strings_of(std::span<const std::string> texts) {
-  py::list list(texts.size());
-  for (std::size_t i = 0; i < texts.size(); ++i) {
-    PyObject* text = PyUnicode_DecodeUTF8(texts[i].data(), std::ssize(texts[i]), "replace");
-    if (!text) throw py::error_already_set();
-    PyList_SET_ITEM(list.ptr(), i, text);
+py::object text_of(const std::string& text) {
+  return owning(PyUnicode_DecodeUTF8(text.data(), std::ssize(text), "replace"));
+}
+
+py::object number_of(double number) {
+  return std::isnan(number) ? py::none() : owning(PyFloat_FromDouble(number));
+}
+
+// Neighbours that are equal become one object, whose hash Python then knows.
+py::list forms_of(std::span<const std::string> forms) {
+  py::list list;
+  py::object form;
+  for (std::size_t i = 0; i < forms.size(); ++i) {
+    if (i == 0 || forms[i] != forms[i - 1]) form = text_of(forms[i]);
+    list.append(form);
   }
   return list;
+}
+
+// A list of `rows` tuples.
+template <auto convert, class Cell>
+py::list rows_of(const std::vector<Cell>& cells, std::size_t rows) {
+  py::list list(rows);
+  const std::size_t columns = rows == 0 ? 0 : cells.size() / rows;
+  for (std::size_t place = 0; place < rows; ++place) {
+    py::tuple row(columns);
+    for (std::size_t i = 0; i < columns; ++i) {
+      PyTuple_SET_ITEM(row.ptr(), i, convert(cells[place * columns + i]).release().ptr());
+    }
+    PyList_SET_ITEM(list.ptr(), place, row.release().ptr());
+  }
+  return list;
+}
+
+// As py::array_t(size, values), without the vectors and the second array that this would make.
+py::object copy_of(const double* values, Py_intptr_t size) {
+  const auto& numpy = py::detail::npy_api::get();
+  PyObject* const type = py::dtype::of<double>().release().ptr();
+  py::object array = owning(numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, type, 1, &size,
+                                                        nullptr, nullptr, 0, nullptr));
+  std::copy_n(values, size, reinterpret_cast<double*>(py::detail::array_proxy(array.ptr())->data));
+  return array;
 }
 
 // One loop over a file owns it, so dropping the GIL is safe.
@@ -103,24 +143,42 @@ class RecordScanner {
   py::tuple take() {
     io::Records records = collector_.take();
     arrays_ = std::move(records.arrays);
-    return py::make_tuple(
-        strings_of(records.forms), strings_of(records.texts), to_numpy(std::move(records.numbers)),
-        to_numpy(std::move(records.first_arrays)), to_numpy(std::move(records.array_numbers)));
+    array_numbers_ = std::move(records.array_numbers);
+    const std::size_t count = records.forms.size();
+    return py::make_tuple(forms_of(records.forms), rows_of<text_of>(records.texts, count),
+                          rows_of<number_of>(records.numbers, count),
+                          to_numpy(std::move(records.first_arrays)));
   }
+
+  py::list array_numbers() const { return rows_of<number_of>(array_numbers_, arrays_.size()); }
 
   py::bytes bytes_of(std::size_t array) const { return base64_bytes(arrays_.at(array)); }
 
-  py::tuple decode(const py::array& job_array, int threads) const {
+  // For each job None, or its columns. These are copies, so that one does not keep all others.
+  py::list decode(const py::array& job_array, int threads) const {
     const auto fields = span_of<const Index>(job_array);
     std::vector<io::SpectrumJob> jobs(fields.size_bytes() / sizeof(io::SpectrumJob));
     if (!jobs.empty()) std::memcpy(jobs.data(), fields.data(), std::span(jobs).size_bytes());
     io::DecodedSpectra decoded = run_without_gil(
         threads, [&](Executor& executor) { return io::decode_spectra(arrays_, jobs, executor); });
-    return py::make_tuple(to_numpy(std::move(decoded.values)), to_numpy(std::move(decoded.offsets)),
-                          to_numpy(std::move(decoded.is_done)));
+    py::list spectra;
+    for (std::size_t job = 0; job < jobs.size(); ++job) {
+      if (!decoded.is_done[job]) {
+        spectra.append(py::none());
+        continue;
+      }
+      const Index count = io::columns_of(jobs[job]), points = jobs[job].points;
+      const double* const values = decoded.values.data() + decoded.offsets[job];
+      py::tuple columns(count);
+      for (Index i = 0; i < count; ++i) {
+        PyTuple_SET_ITEM(columns.ptr(), i, copy_of(values + i * points, points).release().ptr());
+      }
+      spectra.append(columns);
+    }
+    return spectra;
   }
 
-  py::object file_form() const { return strings_of({&collector_.file_form(), 1})[0]; }
+  py::object file_form() const { return text_of(collector_.file_form()); }
   Index announced() const { return collector_.announced(); }
   std::int64_t position() const { return scanner_.position(); }
   bool is_complete() const { return scanner_.is_complete(); }
@@ -131,6 +189,7 @@ class RecordScanner {
   io::RecordCollector collector_;
   io::XmlScanner scanner_{collector_};
   std::vector<std::string> arrays_;
+  std::vector<double> array_numbers_;
 };
 
 }  // namespace
@@ -140,6 +199,7 @@ void bind(py::module_ module) {
       .def(py::init<bool, const py::list&>())
       .def("feed", &RecordScanner::feed)
       .def("take", &RecordScanner::take)
+      .def("array_numbers", &RecordScanner::array_numbers)
       .def("bytes_of", &RecordScanner::bytes_of)
       .def("decode", &RecordScanner::decode)
       .def("file_form", &RecordScanner::file_form)

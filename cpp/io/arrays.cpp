@@ -122,6 +122,12 @@ Index values_of(const SpectrumJob& job, std::span<const std::string> texts) {
 
 }  // namespace
 
+Index columns_of(const SpectrumJob& job) {
+  Index columns = 0;
+  for (const auto& array : job.arrays) columns += array.text < 0 ? 0 : kTypes[array.type].columns;
+  return columns;
+}
+
 DecodedSpectra decode_spectra(std::span<const std::string> texts, std::span<const SpectrumJob> jobs,
                               Executor& executor) {
   DecodedSpectra decoded{{}, {0}, {}};

@@ -22,6 +22,9 @@ struct SpectrumJob {
   Array arrays[3];           // m/z, intensity and mobility
 };
 
+// Pairs count as two. The job must be one that decode_spectra has done.
+Index columns_of(const SpectrumJob& job);
+
 // Job j has values[offsets[j]] to values[offsets[j + 1]]: one array after the other, by rising m/z.
 // It is done only if its arrays are sound and as long as declared, and its m/z values are finite.
 // Anything else is left to a caller that can explain it.

@@ -47,6 +47,14 @@ double number_in(std::string_view text, const Term& term) {
   throw std::invalid_argument("the " + term.meaning + " " + quoted(text) + " is not a number");
 }
 
+// Accessions differ in their last digits.
+std::size_t fingerprint(std::string_view key) {
+  std::size_t print = 0;
+  for (const char c : key.substr(key.size() - std::min<std::size_t>(key.size(), 3)))
+    print = 10 * print + c;
+  return print;
+}
+
 template <class T>
 void move_to_end(std::vector<T>& from, std::vector<T>& to) {
   std::ranges::move(from, std::back_inserter(to));
@@ -58,6 +66,8 @@ void move_to_end(std::vector<T>& from, std::vector<T>& to) {
 RecordCollector::RecordCollector(Format format, ByKey<Term> terms)
     : format_(format), terms_(std::move(terms)) {
   for (const auto& [key, term] : terms_) {
+    fingerprints_.set(fingerprint(std::string_view(key).substr(key.starts_with('@'))) %
+                      fingerprints_.size());
     if (term.use == Term::Use::form) continue;
     if (term.column < 0) throw std::invalid_argument("a column is negative");
     int& columns = term.use == Term::Use::text           ? texts_
@@ -65,6 +75,11 @@ RecordCollector::RecordCollector(Format format, ByKey<Term> terms)
                                                          : numbers_;
     columns = std::max(columns, term.column + 1);
   }
+}
+
+// An attribute's key is given without its "@".
+bool RecordCollector::may_be_term(std::string_view key) const {
+  return fingerprints_[fingerprint(key) % fingerprints_.size()];
 }
 
 std::string* RecordCollector::start(std::string_view tag, std::span<const Attribute> attributes) {
@@ -174,6 +189,7 @@ void RecordCollector::finish_record() {
 void RecordCollector::add_attributes(std::span<const Attribute> attributes) {
   std::string key(1, '@');
   for (const auto& [name, value] : attributes) {
+    if (!may_be_term(name)) continue;
     key.resize(1);
     key.append(name);
     if (terms_.contains(key)) add({key, {}, value, {}, {}});
@@ -207,7 +223,9 @@ void RecordCollector::add(const Parameter& parameter) {
     return;
   }
   const auto found = in_product_ ? terms_.find("product " + std::string(parameter.key))
-                                 : terms_.find(parameter.key);
+                     : parameter.key.starts_with('@') || may_be_term(parameter.key)
+                         ? terms_.find(parameter.key)
+                         : terms_.end();
   const Term* const term = found == terms_.end() ? nullptr : &found->second;
   if (place_ == Place::array) {  // all is kept, since an unknown compression must be noticed
     if (!term || term->use != Term::Use::array_number) {
@@ -237,10 +255,11 @@ void RecordCollector::add(const Parameter& parameter) {
 void RecordCollector::append(const Parameter& parameter, std::string& form) {
   if (form.size() > kLongestForm) throw std::invalid_argument("there are too many parameters");
   const auto& [key, name, value, unit_accession, unit_name] = parameter;
-  for (const std::string_view field : {key, name, value, unit_accession}) {
-    form.append(field) += kEndOfField;
+  for (const std::string_view field : {key, name, value, unit_accession, unit_name}) {
+    if (!field.empty()) form.append(field);
+    form += kEndOfField;
   }
-  form.append(unit_name) += kEndOfParameter;
+  form.back() = kEndOfParameter;
 }
 
 }  // namespace mzkern::io

@@ -5,6 +5,7 @@
 // in, so that the caller has to interpret each form only once.
 #pragma once
 
+#include <bitset>
 #include <functional>
 #include <string>
 #include <unordered_map>
@@ -79,11 +80,13 @@ class RecordCollector : public XmlHandler {
   void add(const Parameter& parameter);
   void add_attributes(std::span<const Attribute> attributes);
   void add_group(std::string_view name);
+  bool may_be_term(std::string_view key) const;
   bool in_record() const { return place_ == Place::record || place_ == Place::array; }
   static void append(const Parameter& parameter, std::string& form);
 
   const Format format_;
   const ByKey<Term> terms_;
+  std::bitset<1024> fingerprints_;  // of the terms' keys, which spare most others the hashing
   int texts_ = 0, numbers_ = 0, array_numbers_ = 0;  // columns
   ByKey<std::string> groups_;                        // as forms
   std::string* group_ = nullptr;

@@ -61,7 +61,9 @@ const char* find_value_stop(const char* next, const char* end, char quote) {
   return next;
 }
 
-std::string_view without_prefix(std::string_view name) { return name.substr(name.rfind(':') + 1); }
+std::string_view without_prefix(std::string_view name) {
+  return name.find(':') == name.npos ? name : name.substr(name.rfind(':') + 1);  // find is faster
+}
 
 char character_named(std::string_view name) {
   using Entity = std::pair<std::string_view, char>;

@@ -1,6 +1,7 @@
 // Finds the peaks of a run by m/z and time together.
 #pragma once
 
+#include <cstdint>
 #include <span>
 #include <vector>
 
@@ -29,13 +30,16 @@ class CoelutionIndex {
   };
 
   Index slot_of(double rt) const;
-  Index bin_of(double mz) const;
+  Index part_of(double mz) const;
+  bool is_vacant(Index first_part, Index last_part) const;
 
-  double reach_, first_rt_ = 0, slots_per_minute_ = 0, bins_per_da_ = 0;
+  double reach_, first_rt_ = 0, slots_per_minute_ = 0, parts_per_da_ = 0;
   Index slots_ = 1, bins_ = 1;
   // A grid of time slots by m/z bins, with about one peak a cell.
   std::vector<Index> cell_starts_;
   std::vector<Entry> entries_;
+  // Each bin has 64 parts, and a bit for each that holds a peak. Most queries end there.
+  std::vector<std::uint64_t> occupied_;
 };
 
 }  // namespace mzkern::link

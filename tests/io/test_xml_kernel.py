@@ -49,7 +49,7 @@ def scanned(document, size, terms=_mzml_terms.TERMS):
             scanner.feed(document[start : start + size])
     except ValueError:
         return None
-    batch = Batch(scanner, terms, 0)
+    batch = Batch(scanner, 0)
     return (batch.forms, batch.texts, batch.numbers) if scanner.is_complete() else None
 
 
@@ -77,9 +77,7 @@ def decoded(arrays, *, is_zlib=True):
     scanner.take()
     # They come back sorted, as m/z values. The checksum vouches for their first order.
     jobs = [(at, count, 0, 2, is_zlib, -1, 0, 0, -1, 0, 0) for at, (_, count) in enumerate(arrays)]
-    values, offsets, is_done = scanner.decode(np.ravel(jobs), 2)
-    parts = np.split(values, offsets[1:-1])
-    return [part.tolist() if done else None for part, done in zip(parts, is_done, strict=True)]
+    return [columns and columns[0].tolist() for columns in scanner.decode(np.ravel(jobs), 2)]
 
 
 def numbers(rng, count):

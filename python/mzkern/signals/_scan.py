@@ -108,6 +108,7 @@ class Scan(ShownAsTable):
 _Draft = dataclasses.make_dataclass(
     "_Draft", [field.name for field in dataclasses.fields(Scan)], bases=(ShownAsTable,), slots=True
 )
+_set_mz, _set_intensity = (vars(Scan)[name].__set__ for name in ("mz", "intensity"))
 
 
 def unchecked_scan(*fields: Any) -> Scan:
@@ -119,6 +120,6 @@ def unchecked_scan(*fields: Any) -> Scan:
 
 def set_points(scan: Scan, mz: Doubles, intensity: Doubles) -> Scan:
     """Give a reader's own scan its points: contiguous float64, of one length, by rising m/z."""
-    object.__setattr__(scan, "mz", mz)
-    object.__setattr__(scan, "intensity", intensity)
+    _set_mz(scan, mz)
+    _set_intensity(scan, intensity)
     return scan

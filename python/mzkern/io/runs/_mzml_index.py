@@ -104,7 +104,7 @@ def _time_at(stream: BinaryIO, head_bytes: int, offset: int) -> float:
     header, has_arrays, _ = stream.read(_PROBE_BYTES).partition(b"<binaryDataArrayList")
     if has_arrays and header.lstrip().startswith(b"<spectrum "):
         scanner.feed(header + b"</spectrum>")
-        batch = Batch(scanner, TERMS, 0)
+        batch = Batch(scanner, 0)
         form = spectrum_form(parse_form(batch.forms[0])[0], [], {}) if batch.forms else None
         if form and not math.isnan(time := form.header(batch.texts[0], batch.numbers[0]).time):
             return time

@@ -107,32 +107,26 @@ class ScanMaker:
             yield from self._with_points(batch, chosen)
 
     def _with_points(self, batch: Batch, chosen: list[tuple[int, Form, Scan]]) -> Iterator[Scan]:
-        jobs, points = bytearray(), []
+        jobs: list[bytes] = []
+        numbers, firsts = batch.numbers, batch.first_arrays
         for place, form, _ in chosen:
-            declared = batch.numbers[place][0] or 0
-            is_native = form.job and 0 <= declared <= MAX_POINTS and not self._external
-            points.append(int(declared) if is_native else -1)
-            jobs += _JOB_HEAD.pack(batch.first_arrays[place], points[-1])
-            jobs += form.job or _NO_JOB
-        values, offsets, is_done = batch.scanner.decode(
-            np.frombuffer(jobs, np.int64), self._threads
-        )
-        for (place, form, scan), start, count, done in zip(
-            chosen, offsets.tolist(), points, is_done.tolist(), strict=False
-        ):
-            if not done:
+            declared, job = numbers[place][0] or 0, form.job
+            is_native = job and 0 <= declared <= MAX_POINTS and not self._external
+            jobs += (
+                _JOB_HEAD.pack(firsts[place], int(declared) if is_native else -1),
+                job or _NO_JOB,
+            )
+        decoded = batch.scanner.decode(np.frombuffer(b"".join(jobs), np.int64), self._threads)
+        for (place, form, scan), columns in zip(chosen, decoded, strict=True):
+            if columns is None:
                 try:
                     scan = self._checked(scan, form, batch, place)
                 except ValueError as error:
                     raise self._fault(batch, place, error) from None
-                yield scan
-                continue
-            # Copies, so that a scan which is kept does not keep its whole batch.
-            middle, end = start + count, start + 2 * count
-            set_points(scan, values[start:middle].copy(), values[middle:end].copy())
-            if len(form.arrays) == 3:
-                mobility = form.arrays[2].factor * values[end : end + count]
-                object.__setattr__(scan, "mobility", mobility)
+            else:
+                set_points(scan, columns[0], columns[1])
+                if len(columns) == 3:
+                    object.__setattr__(scan, "mobility", form.arrays[2].factor * columns[2])
             yield scan
 
     def _checked(self, scan: Scan, form: Form, batch: Batch, place: int) -> Scan:

@@ -5,16 +5,14 @@ import functools
 import html
 import itertools
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
-
 from mzkern._core.io import RecordScanner
 from mzkern._errors import InputError, MzkernWarning
-from mzkern._typing import Doubles
 from mzkern.io._text import marked_encoding
 from mzkern.io.runs._binary import MAX_POINTS
 
@@ -32,7 +30,7 @@ class Param(NamedTuple):
 
 # Each cvParam by its accession, each userParam by its name, and each attribute by "@" and its name.
 Params: TypeAlias = dict[str, Param]
-Row: TypeAlias = list[Any]  # floats, and None where the file gives no number
+Row: TypeAlias = tuple[Any, ...]  # floats, and None where the file gives no number
 
 
 @dataclass(frozen=True)
@@ -73,25 +71,17 @@ def parse_form(form: str) -> list[Params]:
 class Batch:
     """The records that ended in one piece of a file. Their arrays last until the next piece."""
 
-    def __init__(self, scanner: RecordScanner, terms: Terms, before: int) -> None:
-        self.scanner, self.before, self._terms = scanner, before, terms
-        self.forms, texts, numbers, first_arrays, self._array_numbers = scanner.take()
-        self.texts = list(zip(*[iter(texts)] * len(terms.texts), strict=True))
-        self.numbers = _rows(numbers, len(terms.numbers))
+    def __init__(self, scanner: RecordScanner, before: int) -> None:
+        self.scanner, self.before = scanner, before
+        self.forms, self.texts, self.numbers, first_arrays = scanner.take()
         self.first_arrays: list[int] = first_arrays.tolist()
-        self.spectra = sum(not form.startswith("chromatogram") for form in self.forms)
+        self.spectra = sum(
+            n for form, n in Counter(self.forms).items() if not form.startswith("chromatogram")
+        )
 
     @functools.cached_property
     def array_numbers(self) -> list[Row]:
-        return _rows(self._array_numbers, len(self._terms.array_numbers))
-
-
-def _rows(numbers: Doubles, columns: int) -> list[Row]:
-    cells = np.full(len(numbers), None, object)
-    given = ~np.isnan(numbers)
-    cells[given] = numbers[given]
-    rows: list[Row] = cells.reshape(-1, columns).tolist()
-    return rows
+        return self.scanner.array_numbers()
 
 
 def batches_of(
@@ -103,7 +93,7 @@ def batches_of(
     try:
         for piece in _as_utf8(pieces()):
             scanner.feed(piece)
-            if (batch := Batch(scanner, terms, count)).forms:
+            if (batch := Batch(scanner, count)).forms:
                 count, last_record_at = count + batch.spectra, scanner.position()
                 yield batch
             if scanner.position() - last_record_at > _MAX_BYTES_WITHOUT_RECORD:
@@ -113,7 +103,7 @@ def batches_of(
     except InputError:
         raise
     except ValueError as error:
-        if (batch := Batch(scanner, terms, count)).forms:
+        if (batch := Batch(scanner, count)).forms:
             yield batch
         place = (
             f"line {_line_at(pieces(), scanner.position())}" if is_whole else "in the time range"

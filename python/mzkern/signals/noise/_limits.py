@@ -14,11 +14,15 @@ _VALUES_IN_CACHE = 1 << 16
 
 def detection_limits(traces: Floats) -> Floats:
     """Return each ion's least recorded intensity, below which it drops out; infinite if unseen."""
-    limits = np.full(traces.shape[1], np.inf, np.result_type(traces, np.float32))
-    step = max(_VALUES_IN_CACHE // max(len(limits), 1), 1)
-    for first in range(0, len(traces), step):  # several times faster than a masked minimum
-        part = traces[first : first + step]
-        np.minimum(limits, np.where(part > 0, part, np.inf).min(axis=0), out=limits)
+    dtype = np.result_type(traces, np.float32)
+    # The bits of positive numbers rise with them. Less one, those of all others lie above infinity.
+    below = np.full(traces.shape[1], np.inf, dtype).view(f"u{dtype.itemsize}") - 1
+    step = max(_VALUES_IN_CACHE // max(len(below), 1), 1)
+    room = np.empty((step, len(below)), below.dtype)
+    for first in range(0, len(traces), step):
+        part = traces[first : first + step].astype(dtype, copy=False).view(below.dtype)
+        np.minimum(below, np.subtract(part, 1, out=room[: len(part)]).min(axis=0), out=below)
+    limits: Floats = (below + 1).view(dtype)
     return limits
 
 
