@@ -65,6 +65,15 @@ def race(*calls: Call, rounds: int = 5, seconds: float = 4.0) -> list[float]:
     return best
 
 
+def race_tenfold(tenth: Call, whole: Call) -> tuple[float, float]:
+    """Return the times of a tenth of the work and of all of it.
+
+    The tenth is a mean of ten, since a shorter stretch would find a quieter moment.
+    """
+    ten, one = race(lambda: [tenth() is None for _ in range(10)], whole, rounds=2, seconds=20)
+    return ten / 10, one
+
+
 def race_threads(ours: Callable[..., Any], *others: Call, **limits: Any) -> list[float]:
     """Race ``ours(threads=1)``, ``ours(threads=2)`` and the others. CPU time skips the second."""
     one, two = partial(ours, threads=1), partial(ours, threads=2)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import mzkern
-from harness import Row, check, peak_memory, race
+from harness import Row, check, peak_memory, race, race_tenfold
 from mzkern.signals import IonTraces
 from mzkern.workflows.ambient import analyse
 
@@ -42,9 +42,8 @@ def a1() -> Iterator[Row]:
     kernel = partial(
         mzkern.correlate, traces.intensity, result.reference, lowpass=1 / 16, threads=1
     )
-    time, peer, two_threads, tenth = race(
-        ours, kernel, partial(analyse, traces, threads=2), partial(analyse, small, threads=1)
-    )
+    time, peer, two_threads = race(ours, kernel, partial(analyse, traces, threads=2))
+    tenth, whole = race_tenfold(partial(analyse, small, threads=1), ours)
     yield Row(
         "A1",
         time,
@@ -53,7 +52,7 @@ def a1() -> Iterator[Row]:
         goal=1 / _MOST_TIMES_CORRELATING,
         two_threads=two_threads,
         peak_bytes=peak_memory(ours),
-        note=f"{time / peer:.0f}x its time, and {time / tenth:.1f}x that of a tenth of the ions; "
+        note=f"{time / peer:.0f}x its time, and {whole / tenth:.1f}x that of a tenth of the ions; "
         f"the goals are at most {_MOST_TIMES_CORRELATING}x and {_MOST_FOR_TENFOLD}x",
     )
 

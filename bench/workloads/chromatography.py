@@ -12,13 +12,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import harness
-from harness import Row, check, peak_memory, race, race_threads
+from harness import Row, check, peak_memory, race, race_tenfold, race_threads
 
 _PPM, _SECONDS = 10, 6.0
 _LEAST_FOUND = 0.9
@@ -130,14 +131,14 @@ def d3() -> Iterator[Row]:
         for n in (1, 10)
     )
     points = sum(len(scan.mz) for scan in long.run)
-    tenth, whole = race(*(lambda r=truth.run: deconvolve(r, threads=1) for truth in (short, long)))
+    tenth, whole = race_tenfold(*(partial(deconvolve, t.run, threads=1) for t in (short, long)))
     memory = peak_memory(lambda: deconvolve(long.run))
     note = f"one hour, {points / 1e6:.1f} million peaks: {whole / tenth:.1f}x the time of a tenth"
     yield Row("D3 length", whole, 12 * tenth, "12 tenths", goal=1, peak_bytes=memory, note=note)
 
     options = {"compounds": 200, "seconds": 300, "background_ions": 20, "drift": 4}
     runs = [chromatographic_run(replicate=replicate, **options).run for replicate in range(40)]
-    few, many = race(lambda: align(runs[:4], threads=1), lambda: align(runs, threads=1))
+    few, many = race_tenfold(lambda: align(runs[:4], threads=1), lambda: align(runs, threads=1))
     note = f"40 runs: {many / few:.1f}x the time of 4"
     yield Row("D3 runs", many, 12 * few, "12 tenths", goal=1, note=note)
 

@@ -58,12 +58,13 @@ class Smoother {
 
   // The ends are continued at their own level.
   void apply(std::span<const float> in, std::span<float> out) const;
-  Index reach() const { return std::ssize(kernel_) / 2; }
+  Index reach() const { return std::ssize(kernel_) / 2 * step_ + step_ / 2; }
   float spread() const { return spread_; }
   float variance_kept() const { return variance_kept_; }
 
  private:
   std::vector<float> kernel_;
+  Index step_;  // the scans that share a weight; odd
   float spread_, variance_kept_;
 };
 

@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
-from mzkern.signals.noise import Noise, ceiling, detection_limits, estimate_noise, typical_sigma
+from mzkern.signals.noise import (
+    Noise,
+    ceiling,
+    detection_limits,
+    estimate_noise,
+    smooth_for_peaks,
+    typical_sigma,
+)
 
 
 def peaks(rng, sigma=6.0):
@@ -31,6 +39,22 @@ def test_only_a_clipped_run_has_a_ceiling():
 
 def test_detection_limits_leave_out_drop_outs():
     assert detection_limits(np.array([[0, 0.0], [5, 0], [3, 0]])).tolist() == [3, np.inf]
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int32])
+def test_detection_limits_are_the_least_positive_values(dtype):
+    traces = np.random.default_rng(0).normal(0, 9, (900, 200)).astype(dtype)
+    if dtype != np.int32:
+        traces[5, ::2], traces[7, ::3], traces[9, ::5] = np.nan, -0.0, np.inf
+    expected = np.where(traces > 0, traces, np.inf).min(axis=0)
+    np.testing.assert_array_equal(detection_limits(traces), expected)
+
+
+@pytest.mark.parametrize("sigma", [4, 30, 33, 400])
+def test_narrow_and_wide_peaks_are_smoothed_by_the_same_gaussian(sigma):
+    traces, spread = np.random.default_rng(0).random((700, 3)), 0.35 * sigma
+    expected = gaussian_filter1d(traces, spread, axis=0, mode="nearest", radius=int(3 * spread))
+    np.testing.assert_allclose(smooth_for_peaks(traces, sigma), expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("sigma", [1.5, 8.0])

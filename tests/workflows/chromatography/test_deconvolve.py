@@ -50,6 +50,17 @@ def test_isomers_with_one_spectrum_stay_two():
     assert found.annotations[1].startswith("isotope M+1")
 
 
+@pytest.mark.parametrize("scans_a_sigma", [30, 60, 250])
+def test_finely_sampled_peaks_keep_their_apexes_and_areas(scans_a_sigma):
+    time = np.arange(0, 60, 1 / scans_a_sigma)
+    profiles = np.exp(-0.5 * (time[:, None] - [20, 35]) ** 2)
+    spectra = 3e3 * np.array([fragments(1), fragments(2)])
+    counts = np.random.default_rng(0).poisson(profiles @ spectra + 5).astype(float)
+    found = deconvolve(IonTraces(41.0 + np.arange(80), time, counts))
+    np.testing.assert_allclose(found.apex, [20, 35], atol=0.02)
+    np.testing.assert_allclose(found.area, np.sqrt(2 * np.pi) * spectra.sum(axis=1), rtol=0.02)
+
+
 def test_a_tailing_peak_stays_one():
     mean = np.outer(peak(40, tail=3), [1e6, 2e5, 2e4])
     found = deconvolve(counted(ISOTOPES, mean + 30))

@@ -9,6 +9,8 @@ from mzkern._typing import Doubles, Floats
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 # A kernel of this share of a peak's sigma halves the noise and widens the peak by 6%.
 _SMOOTHING = 0.35
+# Direct sums cost the scans times the reach, and both grow when a run is sampled more finely.
+_WIDEST_DIRECT_REACH = 32
 _TALLEST = 30
 _LEAST_SHARE_OF_TALLEST = 0.05
 
@@ -19,6 +21,11 @@ def smooth_for_peaks(traces: Floats, sigma: float) -> Doubles:
     reach, scans = int(3 * spread), len(traces)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / spread) ** 2)
     padded = np.pad(traces, ((reach, reach), (0, 0)), mode="edge")
+    if reach > _WIDEST_DIRECT_REACH:
+        length = 1 << (len(padded) - 1).bit_length()
+        spectra = np.fft.rfft(padded.T.astype(np.float64), length)
+        spectra *= np.fft.rfft(kernel / kernel.sum(), length)
+        return np.fft.irfft(spectra, length)[:, 2 * reach : len(padded)].T
     smoothed = np.zeros_like(traces, dtype=np.float64)
     for start, weight in enumerate(kernel / kernel.sum()):
         smoothed += weight * padded[start : start + scans]

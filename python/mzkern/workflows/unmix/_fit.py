@@ -135,7 +135,7 @@ def _warn_of_stray_components(fit: Factorization) -> None:
     if stray := np.count_nonzero(totals < _STRAY_SHARE * totals.sum()):
         warnings.warn(
             f"{stray} of {len(totals)} components hold under {_STRAY_SHARE:.2%} of the signal, and "
-            "may be stray counts that the Poisson weights magnify; compare with --loss frobenius",
+            "may be stray counts that the Poisson weights magnify; compare with --scaling poisson",
             MzkernWarning,
             stacklevel=4,
         )
