@@ -37,6 +37,13 @@ Python_add_library(_core MODULE WITH_SOABI ${portable_sources})
 set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 target_compile_options(_core PRIVATE ${gnu}-ffp-contract=off)
 target_precompile_headers(_core PRIVATE ${standard_headers})
+# The files of a directory instantiate the same templates, so they are compiled as one.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+foreach(source IN LISTS portable_sources)
+  cmake_path(GET source PARENT_PATH directory)
+  cmake_path(GET directory FILENAME group)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+endforeach()
 
 # Each of pip's environments has pybind11 at a new path, which would make the binders out of date.
 # These copies change only if their contents do.

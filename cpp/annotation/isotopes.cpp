@@ -12,7 +12,7 @@ constexpr double kResolvedTolerances = 10;
 // The peaks within this many Da of a place tell how likely one is to lie there by chance.
 constexpr double kCrowdingSpan = 0.05, kLeastChance = 0.02;
 // Weaker isotopologues, as a share of the limit, are no evidence and only cost time.
-constexpr double kLeastHeight = 0.15;
+constexpr double kLeastOfLimit = 0.15;
 // A list more often ends for want of peaks than because the scan does.
 constexpr double kRecordedPastEnd = 0.95;
 
@@ -77,12 +77,12 @@ class Weigher {
       }
     }
     for (const Swap& swap : swaps_) {
-      if (swap.ratio * most_[swap.source] * intensity <= kLeastHeight * limit) continue;
+      if (swap.ratio * most_[swap.source] * intensity <= kLeastOfLimit * limit) continue;
       Place place;
       int looked_at = 0;
       for (Index row = first; row < last; ++row) {
         const double expected = ratio_of(swap, ions_.counts, row) * intensity;
-        if (expected <= kLeastHeight * limit) continue;
+        if (expected <= kLeastOfLimit * limit) continue;
         if (const int charge = std::max(std::abs(ions_.charges[row]), 1); charge != looked_at) {
           place = look(peaks_, peak, swap.shift / charge);
           place.carbons = blended_carbons(swap, charge * peaks_.tolerance[peak]);

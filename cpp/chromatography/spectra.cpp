@@ -5,7 +5,7 @@
 namespace mzkern::chromatography {
 namespace {
 
-constexpr Index kPeaksPerTask = 512;
+constexpr Index kSharedPerTask = 512;
 constexpr Index kMostCandidates = 16;
 // The chi-square that a further compound must explain: three and a half standard deviations.
 constexpr float kEvidence = 12;
@@ -172,11 +172,11 @@ void share_by_owner(Mixture& mixture) {
 
 void share_by_fit(Mixture& mixture, Executor& executor) {
   const Index peaks = std::ssize(mixture.owners);
-  std::vector<std::vector<Share>> parts(ceil_div(peaks, kPeaksPerTask));
+  std::vector<std::vector<Share>> parts(ceil_div(peaks, kSharedPerTask));
   executor.parallel_for(std::ssize(parts), [&](Index task, int) {
     PeakFit fit(mixture);
-    const Index last = std::min((task + 1) * kPeaksPerTask, peaks);
-    for (Index peak = task * kPeaksPerTask; peak < last; ++peak) fit.share_out(peak, parts[task]);
+    const Index last = std::min((task + 1) * kSharedPerTask, peaks);
+    for (Index peak = task * kSharedPerTask; peak < last; ++peak) fit.share_out(peak, parts[task]);
   });
   mixture.shares.clear();
   for (const auto& part : parts)

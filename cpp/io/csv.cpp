@@ -8,19 +8,19 @@
 namespace mzkern::io {
 namespace {
 
-constexpr int kLongestNumber = 32;
+constexpr int kLongestWritten = 32;
 
 void append(std::string& text, bool value) { text += value ? "True" : "False"; }
 
 void append(std::string& text, std::int64_t value) {
-  char digits[kLongestNumber];
+  char digits[kLongestWritten];
   text.append(digits, std::to_chars(digits, std::end(digits), value).ptr);
 }
 
 void append(std::string& text, std::floating_point auto value) {
   if (std::isnan(value)) return;
   const bool plain = value == 0 || (std::abs(value) >= 1e-4 && std::abs(value) < 1e16);
-  char digits[kLongestNumber];
+  char digits[kLongestWritten];
   char* const end = std::to_chars(digits, std::end(digits), value,
                                   plain ? std::chars_format::fixed : std::chars_format::scientific)
                         .ptr;

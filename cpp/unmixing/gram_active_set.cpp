@@ -24,7 +24,7 @@ constexpr int kRunnersUp = 5;
 constexpr double kLeastShareLeft = 0.6;
 constexpr Index kFirstRoom = 32;
 // Steps that touch fewer values are too short to be worth a look at the clock.
-constexpr Index kCheckpointSize = 100'000;
+constexpr Index kCheckpointValues = 100'000;
 
 }  // namespace
 
@@ -87,7 +87,7 @@ bool GramActiveSet::descend(bool may_hasten) {
 
   int corrections = 0;
   for (Index step = 0; step <= kStepsPerVariable * gram_.rows + kMostCorrections; ++step) {
-    if (count() * gram_.rows > kCheckpointSize) executor_.checkpoint();
+    if (count() * gram_.rows > kCheckpointValues) executor_.checkpoint();
     const double drift = update_descents(), noise = rounding();
     const bool is_settled = drift <= noise;
     const double least = is_settled ? noise : kMagnification * drift;
