@@ -51,7 +51,8 @@ def group_by_pairs(traces: Traces, leeway: Leeway, own_noise: float) -> Integers
 
 
 def _assign(traces: Traces, models: Floats) -> Integers:
-    blocks = (traces.shapes[start : start + _BLOCK] for start in range(0, len(traces), _BLOCK))
+    size = max(_BLOCK * len(traces) // len(models), 1)  # BLAS packs the models for each block
+    blocks = (traces.shapes[start : start + size] for start in range(0, len(traces), size))
     return np.concatenate([(block @ models.T).argmax(axis=1) for block in blocks])
 
 
@@ -83,13 +84,20 @@ def _likest(shapes: Floats) -> tuple[Integers, Floats]:
     return np.concatenate(partners), np.concatenate(best)
 
 
+def _leading_cosines(shapes: Floats, rows: Integers) -> Floats:
+    """Return the cosines of the first block of ``rows`` with all of them."""
+    leading = shapes[rows[:_BLOCK]]
+    if 2 * len(rows) > len(shapes):  # copying so many costs more than multiplying the others
+        return np.take(leading @ shapes.T, rows, axis=1)
+    return leading @ shapes[rows].T
+
+
 def _find_founders(traces: Traces, leeway: Leeway) -> list[int]:
     founders = []
     free = np.argsort(-traces.strength, kind="stable")
     while free.size:
-        shapes = traces.shapes[free]
         still_free = np.ones(len(free), dtype=bool)
-        for place, cosines in enumerate(shapes[:_BLOCK] @ shapes.T):
+        for place, cosines in enumerate(_leading_cosines(traces.shapes, free)):
             if not still_free[place]:
                 continue
             still_free[place] = False
