@@ -37,6 +37,11 @@ def _mkl() -> ctypes.CDLL:
     return ctypes.CDLL(str(next(file for file in files if "mkl_rt" in file.name).locate()))
 
 
+def runs_generic_code() -> bool:
+    """After a first transform, tell whether MKL left this CPU's wide vectors unused, as on AMD."""
+    return "libmkl_def" in Path("/proc/self/maps").read_text()
+
+
 @functools.cache
 def _loops(real: str) -> ctypes.CDLL:
     """Linked in a second step, as -ffast-math would make this process flush subnormal numbers."""

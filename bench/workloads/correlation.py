@@ -14,7 +14,7 @@ import numpy as np
 import mzkern
 from harness import Row, check, peak_memory, race, race_threads
 from mzkern._core.correlation import fast_length
-from workloads._mkl_peer import MklPeer
+from workloads._mkl_peer import MklPeer, runs_generic_code
 from workloads._pyfftw_peer import Array, Peer, fastest_peer
 
 CUTOFF = 1 / 16  # cycles a scan: 1/8 of Nyquist
@@ -118,17 +118,18 @@ def _against_mkl(
 
     ours = partial(own, data, lowpass=CUTOFF)
     one, two, peer_time, read = race_threads(ours, partial(theirs, peer, traces), data.max)
+    handicap = "; not judged: MKL runs its generic code here" if runs_generic_code() else ""
     return Row(
         f"{name} {traces.dtype}",
         one,
         peer_time,
         "MKL",
-        goal=goal,
+        goal=None if handicap else goal,
         two_threads=two,
         scaling_goal=1.7 if one > _LONG_ENOUGH_TO_SCALE else None,
         limit=None if pairs else read,
         peak_bytes=peak_memory(ours),
-        note=f"{ions:,} ions; peer: length {peer.length:,}",
+        note=f"{ions:,} ions; peer: length {peer.length:,}{handicap}",
     )
 
 
