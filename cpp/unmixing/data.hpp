@@ -5,6 +5,7 @@
 // components x items or components x depth, so that neighbouring items are neighbouring lanes.
 #pragma once
 
+#include <algorithm>
 #include <cstdlib>
 #include <vector>
 
@@ -78,15 +79,15 @@ class DataReader {
   // `along` place the tile's rows and columns; items are counted from the start of `items`.
   template <class Visit>
   void for_each_tile(Range items, Visit&& visit) {
-    for_each_place(items, [&](Range lines, Range along, Index) {
+    for_each_place(items, kTileSize, [&](Range lines, Range along, Index) {
       visit(tile(items.first, lines, along), lines, along);
     });
   }
 
   // The same for StreamLoops: visit(tile, ahead, lines, along), with floats left as they are.
   template <class Visit>
-  void stream_tiles(Range items, Visit&& visit) {
-    for_each_place(items, [&](Range lines, Range along, Index ahead) {
+  void stream_tiles(Range items, Visit&& visit, Index most_lines = kTileSize) {
+    for_each_place(items, most_lines, [&](Range lines, Range along, Index ahead) {
       if (is_in_place(NumberType::f32)) {
         visit(tile_in_place<float>(items.first, lines, along), ahead, lines, along);
       } else {
@@ -114,12 +115,12 @@ class DataReader {
 
   // Calls visit(lines, along, how many values on the next tile lies).
   template <class Visit>
-  void for_each_place(Range items, Visit&& visit) {
+  void for_each_place(Range items, Index most_lines, Visit&& visit) {
     const Range all_lines{0, along_items_ ? data_.depth : items.count};
     const Range length{0, along_items_ ? items.count : data_.depth};
     for (Index column = 0; column < length.count; column += kTileWidth) {
       const Range along = length.piece(column, kTileWidth);
-      const Index height = kTileSize / round_up(along.count, 8) / 16 * 16;
+      const Index height = std::min(kTileSize / round_up(along.count, 8) / 16 * 16, most_lines);
       for (Index line = 0; line < all_lines.count; line += height) {
         executor_.checkpoint();
         const Range lines = all_lines.piece(line, height);

@@ -6,6 +6,20 @@
 #include "unmixing/sparse_loops.hpp"
 
 namespace mzkern::unmixing {
+namespace {
+
+// With 512-bit vectors, a few components of short float64 items wait on memory. Tiles that fit the
+// first-level cache then save a sixth of the time; with more to compute, their set-up costs more.
+Index most_lines_to_project(const Data& data, Index components) {
+  constexpr Index kFewComponents = 8, kShortDepth = 256, kCachedValues = 2048, kLinesAtOnce = 4;
+  const bool waits = components <= kFewComponents && data.depth <= kShortDepth &&
+                     data.values.type == NumberType::f64 && !data.lines_run_along_items() &&
+                     active_isa() == Isa::avx512;
+  if (!waits) return DataReader::kTileSize;
+  return kCachedValues / std::max<Index>(data.depth, 1) / kLinesAtOnce * kLinesAtOnce;
+}
+
+}  // namespace
 
 DepthFactor::DepthFactor(const Data& data, Index components) : is_table_(data.is_sparse()) {
   const Index width = round_up(components, kTablePadding);
@@ -52,7 +66,7 @@ void PanelProducts::project(Range items, const DepthFactor& basis, Tile out, Til
   }
 
   fill(out, 0.0);
-  reader_.stream_tiles(items, [&](auto tile, Index ahead, Range lines, Range along) {
+  const auto multiply = [&](auto tile, Index ahead, Range lines, Range along) {
     const auto& loops = stream_loops(tile);
     if (data_.lines_run_along_items()) {
       loops.add_combinations(factor.with_columns(lines).view(), tile, ahead,
@@ -62,7 +76,8 @@ void PanelProducts::project(Range items, const DepthFactor& basis, Tile out, Til
       loops.add_dots(factor.with_columns(along), tile, ahead, out.with_columns(lines));
       if (moments) loops.add_moments(tile, 0, moments.with_columns(lines), {});
     }
-  });
+  };
+  reader_.stream_tiles(items, multiply, most_lines_to_project(data_, out.rows));
 }
 
 void PanelProducts::accumulate(Range items, ConstTile weights, Tile sums) {
