@@ -10,6 +10,10 @@ from reference.layouts import LAYOUTS
 from reference.unmixing import kkt_violation
 
 seeds = st.integers(0, 10_000)
+needs_exact_scipy = pytest.mark.skipif(
+    np.lib.NumpyVersion(scipy.__version__) < "1.16.0",
+    reason="older SciPy stops short of the optimum, or raises, on some of these problems",
+)
 
 
 def assert_optimal(a, b, x, norms):
@@ -25,6 +29,7 @@ def with_condition(rng, rows, columns, condition):
     return left * np.geomspace(1, 1 / condition, columns) @ right
 
 
+@needs_exact_scipy
 @given(
     st.integers(1, 255),
     st.integers(1, 20),
@@ -42,6 +47,7 @@ def test_agrees_with_scipy(isa, rows, variables, columns, layout, dtype, seed):
     assert_allclose(x.T, [scipy.optimize.nnls(a, column)[0] for column in b.T], atol=1e-9)
 
 
+@needs_exact_scipy
 @given(st.integers(2, 24), st.integers(0, 14), st.sampled_from([1, 9]), seeds)
 def test_ill_conditioned(isa, variables, digits, columns, seed):
     rng = np.random.default_rng(seed)
@@ -119,6 +125,7 @@ def library(rng, masses, entries):
     return rng.lognormal(0, 1.5, (masses, entries)) * (rng.uniform(size=(masses, entries)) < 0.2)
 
 
+@needs_exact_scipy
 @given(st.integers(20, 90), st.integers(1, 150), st.booleans(), st.sampled_from([1, 5]), seeds)
 def test_a_library_gives_scipys_solution(isa, masses, entries, is_noisy, columns, seed):
     rng = np.random.default_rng(seed)
@@ -133,6 +140,7 @@ def test_a_library_gives_scipys_solution(isa, masses, entries, is_noisy, columns
         assert_allclose(x.T, expected, atol=1e-6)
 
 
+@needs_exact_scipy
 @given(st.integers(4, 30), st.integers(2, 12), st.sampled_from([None, 1]), st.booleans(), seeds)
 def test_dependent_columns_give_scipys_solution(isa, rows, variables, bound, is_alone, seed):
     rng = np.random.default_rng(seed)
@@ -144,6 +152,7 @@ def test_dependent_columns_give_scipys_solution(isa, rows, variables, bound, is_
     assert_allclose(x.T, [scipy.optimize.nnls(a, column)[0] for column in b.T], atol=1e-8)
 
 
+@needs_exact_scipy
 @pytest.mark.parametrize("mixed", [5, 300])
 def test_a_large_library_gives_scipys_solution_whether_it_is_unique_or_not(isa, mixed):
     rng = np.random.default_rng(0)
@@ -152,6 +161,7 @@ def test_a_large_library_gives_scipys_solution_whether_it_is_unique_or_not(isa, 
     assert_allclose(nnls(a, b)[0].T, [scipy.optimize.nnls(a, each)[0] for each in b.T], atol=1e-8)
 
 
+@needs_exact_scipy
 def test_of_equal_columns_the_same_is_used_as_in_scipy(isa):
     a, b = np.eye(3)[:, [0, 0, 1, 2, 1]], np.array([1.0, 2, 3])
     assert_allclose(nnls(a, b)[0], scipy.optimize.nnls(a, b)[0])
